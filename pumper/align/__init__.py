@@ -1,0 +1,1 @@
+"""Finding homologous sequences and aligning them."""

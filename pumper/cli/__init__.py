@@ -1,0 +1,1 @@
+"""Arguments, progress and the one error handler. Only this package prints or exits."""

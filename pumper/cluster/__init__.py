@@ -1,0 +1,1 @@
+"""Running tasks as scheduler jobs over ssh."""

@@ -1,0 +1,1 @@
+"""Alphabets, alignments, trees, splits and their file formats."""

@@ -1,0 +1,1 @@
+"""Likelihood on a tree: models, patterns, vector buffers and fitting."""

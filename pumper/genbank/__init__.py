@@ -1,0 +1,1 @@
+"""GenBank records and NCBI taxonomy, from flat files or E-utilities."""

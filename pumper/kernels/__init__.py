@@ -1,0 +1,1 @@
+"""Compiled arithmetic: arrays in, arrays out, no trees and no I/O."""

@@ -1,0 +1,1 @@
+"""Tree search by parsimony and by maximum likelihood."""

@@ -1,0 +1,1 @@
+"""Simulated trees, sequences and records."""

@@ -1,0 +1,1 @@
+"""A project's memory: the SQLite database and the published iterations."""

@@ -1,0 +1,1 @@
+"""Branch support and tests between trees."""
