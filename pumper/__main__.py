@@ -1,0 +1,3 @@
+from pumper.cli.main import main
+
+main()

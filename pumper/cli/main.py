@@ -1,0 +1,97 @@
+"""The `pumper` command: finds the subcommand, loads only its module, and turns failures into short messages."""
+
+import errno
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple, NoReturn
+
+import typer
+
+from pumper import __version__
+from pumper.cli.console import show_error, show_warning
+from pumper.errors import PumperError, PumperWarning
+
+
+class Command(NamedTuple):
+    """`target` is `module:name` under pumper.cli: a function, or a Typer of subcommands. No summary hides it."""
+
+    target: str
+    summary: str | None
+
+
+COMMANDS = {
+    "init": Command("init:init", "Create a project for a clade and its genes."),
+    "run": Command("run:run", "Fetch what is new and, if that is enough, update the tree."),
+    "demo": Command("demo:demo", "Run three ticks on a simulated clade."),
+    "status": Command("status:status", "Show the current tree, the last tick and the last failure."),
+    "parsimony": Command("engine:parsimony", "Build or extend a tree by parsimony."),
+    "search": Command("engine:search", "Search for the maximum-likelihood tree."),
+    "evaluate": Command("engine:evaluate", "Fit the model and branch lengths of a given tree."),
+    "compile": Command("engine:compile", "Compile the engine ahead of its first use."),
+    "step": Command("step:app", None),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command and exit with 0 when done, 2 for bad input and 1 for any other failure."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PumperWarning)
+        warnings.showwarning = lambda message, *_, **__: show_warning(str(message))
+        try:
+            dispatch(sys.argv[1:] if arguments is None else arguments)
+        except PumperError as error:
+            show_error(str(error), error.exit_status)
+            sys.exit(error.exit_status)
+        except (OSError, MemoryError) as error:
+            show_error(_describe(error), 1)
+            sys.exit(1)
+    sys.exit(0)
+
+
+def dispatch(arguments: Sequence[str]) -> None:
+    """Parse and run a command line. Returns on success; usage errors raise SystemExit."""
+    try:
+        _build_app(arguments[0] if arguments else "")(list(arguments), prog_name="pumper")
+    except SystemExit as stop:
+        if stop.code:
+            raise
+
+
+def _build_app(chosen: str) -> typer.Typer:
+    """Make an app that holds the chosen command, and only the names and summaries of the others."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None)
+    app.callback(help="PUmPER keeps a phylogeny up to date as GenBank grows.")(_options)
+    for name, command in COMMANDS.items():
+        if name != chosen:
+            app.command(name, help=command.summary, hidden=command.summary is None)(lambda: None)
+            continue
+        module, attribute = command.target.split(":")
+        target = getattr(importlib.import_module(f"pumper.cli.{module}"), attribute)
+        if isinstance(target, typer.Typer):
+            app.add_typer(target, name=name, no_args_is_help=True)
+        else:
+            app.command(name)(target)
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"pumper {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: bool = typer.Option(False, "--version", is_eager=True, callback=_show_version, help="Show the version."),
+) -> None:
+    """The options that come before a command."""
+
+
+def _describe(error: OSError | MemoryError) -> str:
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer cores, or cap the search with --memory (search.memory in the config)."
+    cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"{cause}. Free some space and run again; nothing is lost."
+    return f"{cause}."

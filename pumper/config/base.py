@@ -1,0 +1,39 @@
+"""What every section of the config is made of."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+
+
+class Section(BaseModel):
+    """A mapping in the config. Unknown keys are refused, and a number may stand where text is expected."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+
+def _anchor(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:
+        raise ValueError(f"the home folder in {path} is unknown") from None
+
+
+def _require_file(path: Path) -> Path:
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}")
+    return path
+
+
+def _require_folder(path: Path) -> Path:
+    if not path.is_dir():
+        raise ValueError(f"there is no folder {path}")
+    return path
+
+
+ProjectPath = Annotated[Path, AfterValidator(_anchor)]
+"""A path, which the config gives relative to its own folder."""
+
+ExistingFile = Annotated[ProjectPath, AfterValidator(_require_file)]
+ExistingFolder = Annotated[ProjectPath, AfterValidator(_require_folder)]
