@@ -1,0 +1,132 @@
+"""Reads alignments and sequences in any known format, recognised by content, and writes PHYLIP and FASTA."""
+
+import itertools
+import re
+import string
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from pumper.data import limits
+from pumper.data.alignment import Alignment
+from pumper.data.formats import nexus, phylip
+from pumper.data.formats.clustal import parse_clustal
+from pumper.data.formats.entries import Entry, FormatError, check_dimensions, check_name, excerpt
+from pumper.data.formats.fasta import parse_fasta
+from pumper.data.formats.nexus_matrix import parse_nexus_matrix
+from pumper.data.names import name_key
+from pumper.data.text import FilePath, read_blocks, split_lines, unquote, write_text
+from pumper.errors import InputError
+
+MOST_TITLE_LINES = 20
+CLUSTAL = re.compile(r"clustal\b|clustal[wxo]|(?:muscle|probcons|msaprobs|kalign)\b.*alignment", re.I)
+BARE_SEQUENCE = re.compile(r"[ACGTUNacgtun?-]{8,}|[A-Z?-]{30,}")
+LEGAL = string.ascii_letters + "?*-.~"
+LEGAL_BYTES = LEGAL.encode()
+
+
+def read_alignment(path: FilePath) -> Alignment:
+    """Read FASTA, PHYLIP, NEXUS or Clustal."""
+    try:
+        entries = _read_entries(path, "alignment")
+        _check_lengths(entries)
+        return Alignment.from_sequences({entry.name: entry.sequence for entry in _with_plain_gaps(entries)})
+    except FormatError as error:
+        raise InputError(f"The alignment {path}, {error}") from None
+
+
+def read_sequences(path: FilePath, *, what: str = "sequence file") -> dict[str, str]:
+    """Read sequences of any lengths by name, in upper case. Gaps are kept, as `-`."""
+    try:
+        entries = _with_plain_gaps(_read_entries(path, what))
+    except FormatError as error:
+        raise InputError(f"The {what} {path}, {error}") from None
+    return {entry.name: entry.sequence.upper() for entry in entries}
+
+
+def write_phylip(alignment: Alignment, path: FilePath) -> None:
+    """Write relaxed, sequential PHYLIP. White space in a name becomes `_`."""
+    names = ["_".join(name.split()) for name in alignment.names]
+    width = max(map(len, names), default=0)
+    rows = (f"{name:<{width}} {row.tobytes().decode()}\n" for name, row in zip(names, alignment.rows, strict=True))
+    write_text(path, itertools.chain([f"{alignment.num_taxa} {alignment.num_sites}\n"], rows))
+
+
+def write_fasta(sequences: Alignment | Mapping[str, str], path: FilePath) -> None:
+    """Write an alignment, or sequences by name, with each sequence on one line."""
+    named = sequences.sequences() if isinstance(sequences, Alignment) else sequences
+    write_text(path, (f">{' '.join(name.split())}\n{sequence}\n" for name, sequence in named.items()))
+
+
+def _read_entries(path: FilePath, what: str) -> list[Entry]:
+    entries = _parse(split_lines(read_blocks(path, what=what, limit=limits.ALIGNMENT_BYTES)))
+    if not entries:
+        raise InputError(f"The {what} {path} holds no sequences. Check that it is the right file.")
+    entries = [entry._replace(name=unquote(" ".join(entry.name.split()))) for entry in entries]
+    first_lines: dict[str, int] = {}
+    for name, line, sequence in entries:
+        check_name(line, name)
+        if (first := first_lines.setdefault(name_key(name), line)) != line:
+            raise FormatError(line, f"the name {excerpt(name)} is also on line {first}. Rename or remove one.")
+        if not sequence:
+            raise FormatError(line, f"{excerpt(name)} has no sequence. Add it, or remove the name.")
+        if sequence.encode().translate(None, LEGAL_BYTES):
+            position = len(sequence) - len(sequence.lstrip(LEGAL))
+            raise FormatError(
+                line,
+                f"taxon {excerpt(name)} has the character {sequence[position]!r} at position {position + 1}. "
+                "Correct it, or write '?' for an unknown state.",
+            )
+    return entries
+
+
+def _parse(lines: Iterator[str]) -> list[Entry]:
+    """Skip any title, and hand the rest to the parser that the first telling line calls for."""
+    filled = ((number, line) for number, line in enumerate(map(str.strip, lines), 1) if line)
+    titles = []
+    for number, line in itertools.islice(filled, MOST_TITLE_LINES + 1):
+        rest = itertools.chain([(number, line)], filled)
+        if line[0] == ">":
+            return parse_fasta(rest)
+        if phylip.HEADER.match(line):
+            return phylip.parse_phylip(rest)
+        if nexus.START.match(line):
+            return parse_nexus_matrix("\n".join(itertools.chain([""] * (number - 1), [line], lines)))
+        if CLUSTAL.match(line):
+            following = next(filled, None)
+            if following and following[1][0] == ">":
+                return parse_fasta(itertools.chain([following], filled))
+            return parse_clustal(itertools.chain([following] if following else [], filled))
+        titles.append((number, line))
+        if BARE_SEQUENCE.fullmatch(line):
+            break
+    if not titles:
+        return []
+    number, line = titles[0]
+    raise FormatError(
+        number,
+        f"{excerpt(line)} does not begin FASTA ('>name'), PHYLIP (the numbers of taxa and sites), NEXUS or Clustal. "
+        "Save the file in one of these formats.",
+    )
+
+
+def _check_lengths(entries: list[Entry]) -> None:
+    usual = Counter(len(entry.sequence) for entry in entries).most_common(1)[0][0]
+    check_dimensions(entries[0].line, len(entries), usual)
+    for name, line, sequence in entries:
+        if len(sequence) != usual:
+            raise FormatError(
+                line, f"{excerpt(name)} has {len(sequence)} sites, but others have {usual}. Align the sequences first."
+            )
+
+
+def _with_plain_gaps(entries: list[Entry]) -> list[Entry]:
+    """Write `~` and `.` as `-`. Dots that the first row lacks may mean "as in the first row", and are refused."""
+    if "." not in entries[0].sequence:
+        for name, line, sequence in entries:
+            if "." in sequence:
+                raise FormatError(
+                    line,
+                    f"taxon {excerpt(name)} has '.' at position {sequence.index('.') + 1}, which may be a gap or the "
+                    "state of the first sequence. Write gaps as '-', and states in full.",
+                )
+    return [Entry(name, line, sequence.replace(".", "-").replace("~", "-")) for name, line, sequence in entries]

@@ -1,0 +1,87 @@
+"""The syntax of NEXUS: blocks of commands, with quotes and nested comments."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pumper.data import limits
+from pumper.data.formats.entries import FormatError
+
+START = re.compile(r"^[ \t]*+(?:#nexus\b|begin[ \t]++\w++[ \t]*+;)", re.I | re.M)
+QUOTED = r"""'[^'\n]*+(?:''[^'\n]*+)*+'|"[^"\n]*+\""""
+# A quote opens a name only at the start of a word, so that O'Brien needs none.
+SPECIAL = re.compile(r"""[\[;'"]""")
+QUOTED_WORD = re.compile(rf"(?<![^\s=,(:;\]])(?:{QUOTED})")
+WORD = re.compile(rf"{QUOTED}|[=,]|[^\s=,]++")
+BRACKET = re.compile(r"[\[\]]")
+
+
+class Command(NamedTuple):
+    """A command and the block that it is in, both in lower case. `body` starts on `line`, and has no comments."""
+
+    block: str
+    name: str
+    body: str
+    line: int
+
+
+def comment_end(text: str, start: int, first_line: int = 1) -> int:
+    """Return the position after the comment that opens at `start`."""
+    depth, problem = 0, "a comment opens with '[' and is never closed. Add the ']'."
+    for bracket in BRACKET.finditer(text, start):
+        depth += 1 if bracket[0] == "[" else -1
+        if depth == 0:
+            return bracket.end()
+        if depth > limits.COMMENT_DEPTH:
+            problem = f"comments nest beyond the limit of {limits.COMMENT_DEPTH} levels."
+            break
+    raise FormatError(first_line + text.count("\n", 0, start), problem)
+
+
+def commands(text: str) -> Iterator[Command]:
+    """Yield the commands of every block. Text before the first `#NEXUS` or `begin` is a title."""
+    start = START.search(text)
+    position = 0 if not start else start.start() if start[0].endswith(";") else start.end()
+    block, line = "", 1 + text.count("\n", 0, position)
+    for statement in _statements(text, position):
+        if head := re.search(r"\S+", statement):
+            name, body = head[0].lower(), statement[head.end() :]
+            if name == "begin":
+                block = body.strip().lower()
+            elif name in ("end", "endblock"):
+                block = ""
+            else:
+                yield Command(block, name, body, line + statement.count("\n", 0, head.end()))
+        line += statement.count("\n")
+
+
+def options(body: str) -> dict[str, str]:
+    """Read `key=value` pairs and bare keys, whose value is "". Keys are put in lower case."""
+    found: dict[str, str] = {}
+    key = previous = ""
+    for word in WORD.findall(body):
+        if previous == "=":
+            found[key] = word.strip("'\"")
+        elif word != "=":
+            key = word.lower()
+            found[key] = ""
+        previous = word
+    return found
+
+
+def _statements(text: str, position: int) -> Iterator[str]:
+    """Yield the text between semicolons. Of a comment only the line ends stay, so that lines can be counted."""
+    pieces: list[str] = []
+    kept_from = position
+    while special := SPECIAL.search(text, position):
+        start, position = special.span()
+        if special[0] == ";":
+            yield "".join([*pieces, text[kept_from:start]])
+            pieces, kept_from = [], position
+        elif special[0] == "[":
+            position = comment_end(text, start)
+            pieces += [text[kept_from:start], "\n" * text.count("\n", start, position)]
+            kept_from = position
+        elif quoted := QUOTED_WORD.match(text, start):
+            position = quoted.end()
+    yield "".join([*pieces, text[kept_from:]])

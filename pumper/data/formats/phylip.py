@@ -1,0 +1,140 @@
+"""PHYLIP: strict or relaxed, sequential or interleaved.
+
+The header does not say which, so each reading is tried against the dimensions that it declares.
+"""
+
+import re
+from collections.abc import Callable
+
+from pumper.data.formats.entries import (
+    Entry,
+    FormatError,
+    NumberedLines,
+    check_dimensions,
+    excerpt,
+    parse_count,
+    without_spaces,
+)
+
+HEADER = re.compile(r"([0-9]+)\s+([0-9]+)((?:\s+[A-Za-z])*)$")
+STRICT_WIDTH = 10
+QUOTED_NAME = re.compile(r"""'(?:[^']|'')++'(?=\s|$)|"[^"]++"(?=\s|$)""")
+WIDE_GAP = re.compile(r"\t|  ")
+ENDS_IN_SEQUENCE = re.compile(r"\s(?:[ACGTUN?-]{3,}|[acgtun?-]{5,}|[A-Z?-]{6,})$")
+RESIDUES = re.compile(r"[A-Za-z?*.~-]*")
+
+Lines = list[tuple[int, str]]
+NameRule = Callable[[str], tuple[str, str]]
+
+
+def parse_phylip(lines: NumberedLines) -> list[Entry]:
+    """Parse non-blank lines, of which the first is the header."""
+    remaining = iter(lines)
+    start, first = next(remaining)
+    header = HEADER.match(first)
+    assert header
+    num_taxa, num_sites, flags = parse_count(header[1]), parse_count(header[2]), header[3].upper()
+    check_dimensions(start, num_taxa, num_sites)
+    body = [(number, line) for number, line in remaining if line[0] != "#"]
+    if not num_taxa or not num_sites or len(body) < num_taxa:
+        raise FormatError(
+            start, f"the header declares {num_taxa} taxa and {num_sites} sites, but {len(body)} lines follow it."
+        )
+    failures = []
+    for rule in (_relaxed, _strict, _spaced, _ending_in(num_sites)):
+        readings = []
+        if len(body) % num_taxa == 0 and "S" not in flags:
+            readings.append(_interleaved(body, num_taxa, rule))
+        if not readings or (len(body) > num_taxa and "I" not in flags):
+            readings.append(_sequential(body, num_sites, rule))
+        fitting = [entries for entries in readings if _fits(entries, num_taxa, num_sites, rule)]
+        if fitting:
+            return _choose(fitting, start)
+        failures += [_fault(entries, start, num_taxa, num_sites) for entries in readings]
+    raise min(failures, key=lambda failure: failure[0])[1]
+
+
+def _relaxed(line: str) -> tuple[str, str]:
+    """The name is quoted, or ends at the first space."""
+    if quoted := QUOTED_NAME.match(line):
+        return quoted[0], line[quoted.end() :]
+    name, *rest = line.split(None, 1)
+    return name, "".join(rest)
+
+
+def _strict(line: str) -> tuple[str, str]:
+    return line[:STRICT_WIDTH].rstrip(), line[STRICT_WIDTH:]
+
+
+def _spaced(line: str) -> tuple[str, str]:
+    """The name may hold single spaces, and ends at a tab or at two spaces."""
+    name, *rest = WIDE_GAP.split(line, 1)
+    return name, "".join(rest)
+
+
+def _ending_in(num_sites: int) -> NameRule:
+    """The name is whatever precedes a last word that is the whole sequence."""
+
+    def rule(line: str) -> tuple[str, str]:
+        words = line.rsplit(None, 1)
+        return (words[0], words[1]) if len(words) == 2 and len(words[1]) == num_sites else (line, "")
+
+    return rule
+
+
+def _interleaved(body: Lines, num_taxa: int, rule: NameRule) -> list[Entry]:
+    heads = [rule(line) for _, line in body[:num_taxa]]
+    second_block = zip(heads, body[num_taxa:], strict=False)
+    names_repeat = all(rule(line)[0] == name and line != name for (name, _), (_, line) in second_block)
+    entries = []
+    for taxon, (name, head) in enumerate(heads):
+        rest = [rule(line)[1] if names_repeat else line for _, line in body[taxon + num_taxa :: num_taxa]]
+        entries.append(Entry(name, body[taxon][0], without_spaces("".join([head, *rest]))))
+    return entries
+
+
+def _sequential(body: Lines, num_sites: int, rule: NameRule) -> list[Entry]:
+    entries = []
+    remaining = iter(body)
+    for number, line in remaining:
+        name, head = rule(line)
+        pieces = [without_spaces(head)]
+        count = len(pieces[0])
+        while count < num_sites and (following := next(remaining, None)):
+            pieces.append(without_spaces(following[1]))
+            count += len(pieces[-1])
+        entries.append(Entry(name, number, "".join(pieces)))
+    return entries
+
+
+def _fits(entries: list[Entry], num_taxa: int, num_sites: int, rule: NameRule) -> bool:
+    if len(entries) != num_taxa or any(len(entry.sequence) != num_sites for entry in entries):
+        return False
+    # A wrong header can make the start of every sequence look like the end of a name with spaces.
+    return rule is _relaxed or not all(ENDS_IN_SEQUENCE.search(entry.name) for entry in entries)
+
+
+def _choose(readings: list[list[Entry]], start: int) -> list[Entry]:
+    if len(readings) == 1:
+        return readings[0]
+    legal = [entries for entries in readings if all(RESIDUES.fullmatch(entry.sequence) for entry in entries)]
+    if len(legal) == 2 and legal[0] != legal[1]:
+        raise FormatError(
+            start, "the file can be read as interleaved or as sequential. Add I or S to this line to say which."
+        )
+    return (legal or readings)[0]
+
+
+def _fault(entries: list[Entry], start: int, num_taxa: int, num_sites: int) -> tuple[int, FormatError]:
+    """Say how many rows of a reading are wrong or missing, and what is wrong first."""
+    wrong = [entry for entry in entries if len(entry.sequence) != num_sites]
+    distance = max(0, num_taxa - len(entries) + len(wrong))
+    if wrong and len(entries) - len(wrong) < num_taxa:
+        name, line, sequence = wrong[0]
+        problem = f"{excerpt(name)} has {len(sequence)} sites, but the header on line {start} declares {num_sites}."
+        return distance, FormatError(line, f"{problem} Correct the sequence or the header.")
+    if len(entries) == num_taxa:
+        return num_taxa + 1, FormatError(start, f"the sequences are longer than the {num_sites} sites declared here.")
+    line = entries[num_taxa].line if len(entries) > num_taxa else start
+    problem = f"the header declares {num_taxa} taxa, but the file holds {len(entries)}."
+    return distance, FormatError(line, f"{problem} Correct the header, and keep one alignment in a file.")

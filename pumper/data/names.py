@@ -1,0 +1,103 @@
+"""The one rule by which taxon names match, and labels that other programs accept."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+
+from pumper.data.text import unquote
+from pumper.errors import InputError
+
+# RAxML refuses names from 256 characters on.
+LONGEST_LABEL = 200
+SAFE_LABEL = re.compile(rf"[A-Za-z0-9_.-]{{1,{LONGEST_LABEL}}}")
+UNSAFE_RUN = re.compile(r"[^A-Za-z0-9.-]+")
+
+
+def name_key(name: str) -> str:
+    """Return what spellings of one name have in common: quotes, Unicode forms and `_` for a space do not count."""
+    plain = unicodedata.normalize("NFKC", unquote(name.strip())).replace("\u2019", "'")
+    return "_".join(plain.replace("_", " ").split())
+
+
+def match_names(wanted: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """Map each wanted name to the known name that it means, one to one. Names without a match are left out.
+
+    Names are paired in rounds, each on those left over: identical; equal by `name_key`; the same in any letter case;
+    the same once accents and punctuation are replaced as in `safe_labels`; and last, one being the first word of the
+    other, since many programs cut a FASTA title there.
+
+    Raises:
+        InputError: If a name could mean either of two.
+    """
+    wanted, known = dict.fromkeys(wanted), dict.fromkeys(known)
+    matches = {name: name for name in wanted if name in known}
+    for key in (name_key, _caseless_key, _label_key):
+        left, right = _left_over(wanted, known, matches, key)
+        for spelling in filter(right.__contains__, left):
+            for one, several in ((left[spelling], right[spelling]), (right[spelling], left[spelling])):
+                if len(several) > 1:
+                    raise InputError(
+                        f"The name {one[0]!r} matches both {several[0]!r} and {several[1]!r}. "
+                        "Spell it exactly, or rename one of the two."
+                    )
+            matches[left[spelling][0]] = right[spelling][0]
+    left, right = _left_over(wanted, known, matches, _first_word)
+    for word, names in left.items():
+        pair = names + right.get(word, [])
+        if len(names) == 1 and len(pair) == 2 and word in pair:
+            matches[pair[0]] = pair[1]
+    return {name: matches[name] for name in wanted if name in matches}
+
+
+def safe_labels(names: Iterable[str]) -> list[str]:
+    """Return a unique label for each name, made of letters, digits and `_.-`. A name that is already safe is kept."""
+    names = list(names)
+    reserved = {name for name in names if SAFE_LABEL.fullmatch(name)}
+    used: set[str] = set()
+    copies: dict[str, int] = defaultdict(lambda: 1)
+    labels = []
+    for name in names:
+        label = stem = name if name in reserved else _safe_stem(name) or "taxon"
+        while label in used or (label != name and label in reserved):
+            copies[stem] += 1
+            label = f"{stem}_{copies[stem]}"
+        used.add(label)
+        labels.append(label)
+    return labels
+
+
+def _left_over(
+    wanted: Iterable[str], known: Iterable[str], matches: dict[str, str], key: Callable[[str], str]
+) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+    """Group the unmatched names of each side by key."""
+    taken = set(matches.values())
+    left = _grouped((name for name in wanted if name not in matches), key)
+    return left, _grouped((name for name in known if name not in taken), key) if left else {}
+
+
+def _grouped(names: Iterable[str], key: Callable[[str], str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(key(name), []).append(name)
+    return groups
+
+
+def _safe_stem(name: str) -> str:
+    unaccented = "".join(part for part in unicodedata.normalize("NFKD", name) if not unicodedata.combining(part))
+    return UNSAFE_RUN.sub("_", unaccented).strip("_")[:LONGEST_LABEL]
+
+
+def _caseless_key(name: str) -> str:
+    return name_key(name).casefold()
+
+
+def _label_key(name: str) -> str:
+    """Like `_safe_stem`, but letters of other scripts stay: they may be all that tells two names apart."""
+    parts = unicodedata.normalize("NFKD", _caseless_key(name))
+    unaccented = "".join(part for part in parts if not unicodedata.combining(part))
+    return "_".join(re.findall(r"(?:[^\W_]|[.-])+", unaccented)) or name
+
+
+def _first_word(name: str) -> str:
+    return name.strip().partition(" ")[0]
