@@ -1,0 +1,117 @@
+"""Distances between sequences, from shared words or from aligned rows. Both count bits, 64 at a time."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumper.align.gene import Rows
+from pumper.align.scoring import Scoring
+from pumper.kernels.compile import jit
+
+Indices = NDArray[np.intp]
+Table = NDArray[np.float64]
+# Takes two lists of items. Gives their distances, and how much evidence lies behind each (always above 0).
+Measure = Callable[[Indices, Indices], tuple[Table, Table]]
+
+# Every pair is charged this many extra mismatches, so that a short overlap never looks close.
+DOUBT = 3
+
+
+class Words:
+    """The set of short words in each unaligned sequence."""
+
+    def __init__(self, sequences: Sequence[Rows], scoring: Scoring) -> None:
+        states = len(scoring.excess)
+        self.possible = states**scoring.word
+        self.bits = np.zeros((len(sequences), -(-self.possible // 64)), dtype=np.uint64)
+        for bits, sequence in zip(self.bits, sequences, strict=True):
+            _mark_words(sequence, scoring.codes, states, scoring.word, bits)
+        self.sizes = np.bitwise_count(self.bits).sum(axis=1) + 1.0
+
+    def beyond_chance(self, first: Indices, second: Indices) -> Table:
+        """Return how many more words each pair shares than unrelated sequences would."""
+        return _count_shared(self.bits, first, second) - np.outer(self.sizes[first], self.sizes[second]) / self.possible
+
+    def measure(self, first: Indices, second: Indices) -> tuple[Table, Table]:
+        """The distance is the share of the shorter sequence's words that the longer one lacks."""
+        fewer = np.minimum.outer(self.sizes[first], self.sizes[second])
+        more = np.maximum.outer(self.sizes[first], self.sizes[second])
+        return 1 - self.beyond_chance(first, second) / (fewer * (1 - more / self.possible) + 10 * DOUBT), fewer
+
+
+class Sites:
+    """Aligned rows as bit planes: plane 0 marks the unambiguous residues, and the others spell their states."""
+
+    def __init__(self, codes: NDArray[np.int8], states: int) -> None:
+        self.codes, self.states = codes, states
+        padded = np.pad(codes, ((0, 0), (0, -codes.shape[1] % 64)), constant_values=-1)
+        planes = [padded >= 0] + [padded & (1 << bit) != 0 for bit in range((states - 1).bit_length())]
+        self.planes = np.ascontiguousarray(np.stack([np.packbits(plane, axis=1) for plane in planes], axis=1)).view(
+            np.uint64
+        )
+
+    def compare(self, first: Indices, second: Indices) -> tuple[Table, Table]:
+        """Return the number of sites where each pair differs, and where both have a known state."""
+        return _compare(self.planes, first, second)
+
+    def measure(self, first: Indices, second: Indices) -> tuple[Table, Table]:
+        """The distance is the share of differing sites. Rows that do not overlap are at 1, with next to no weight."""
+        different, shared = self.compare(first, second)
+        return (different + DOUBT) / (shared + DOUBT), shared + 1
+
+    def consensus(self, members: Indices) -> NDArray[np.int8]:
+        """Return the commonest state at each site, and -1 where no member has one."""
+        codes = self.codes[members]
+        if len(members) == 1:
+            return codes[0]
+        counts = np.array([(codes == state).sum(axis=0) for state in range(self.states)])
+        return np.where(counts.any(axis=0), counts.argmax(axis=0), -1).astype(np.int8)
+
+
+@jit
+def _bit_count(word: np.uint64) -> np.uint64:
+    """LLVM turns this idiom into the processor's own instruction."""
+    word = word - ((word >> np.uint64(1)) & np.uint64(0x5555555555555555))
+    word = (word & np.uint64(0x3333333333333333)) + ((word >> np.uint64(2)) & np.uint64(0x3333333333333333))
+    word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
+    return (word * np.uint64(0x0101010101010101)) >> np.uint64(56)
+
+
+@jit
+def _mark_words(sequence: NDArray, codes: NDArray, states: int, length: int, bits: NDArray) -> None:
+    word = run = 0
+    for letter in sequence:
+        run = run + 1 if codes[letter] >= 0 else 0
+        word = (word * states + max(codes[letter], 0)) % states**length
+        if run >= length:
+            bits[word >> 6] |= np.uint64(1) << np.uint64(word & 63)
+
+
+@jit
+def _count_shared(bits: NDArray, first: NDArray, second: NDArray) -> NDArray:
+    shared = np.empty((len(first), len(second)))
+    for i in range(len(first)):
+        for j in range(len(second)):
+            one, other, total = bits[first[i]], bits[second[j]], np.uint64(0)
+            for index in range(len(one)):
+                total += _bit_count(one[index] & other[index])
+            shared[i, j] = total
+    return shared
+
+
+@jit
+def _compare(planes: NDArray, first: NDArray, second: NDArray) -> tuple[NDArray, NDArray]:
+    different, shared = np.empty((len(first), len(second))), np.empty((len(first), len(second)))
+    for i in range(len(first)):
+        for j in range(len(second)):
+            one, other = planes[first[i]], planes[second[j]]
+            mismatches = overlap = np.uint64(0)
+            for index in range(one.shape[1]):
+                known, unequal = one[0, index] & other[0, index], np.uint64(0)
+                for plane in range(1, len(one)):
+                    unequal |= one[plane, index] ^ other[plane, index]
+                mismatches += _bit_count(known & unequal)
+                overlap += _bit_count(known)
+            different[i, j], shared[i, j] = mismatches, overlap
+    return different, shared
