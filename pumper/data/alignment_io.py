@@ -13,7 +13,7 @@ from pumper.data.formats.clustal import parse_clustal
 from pumper.data.formats.entries import Entry, FormatError, check_dimensions, check_name, excerpt
 from pumper.data.formats.fasta import parse_fasta
 from pumper.data.formats.nexus_matrix import parse_nexus_matrix
-from pumper.data.names import name_key
+from pumper.data.names import written_form
 from pumper.data.text import FilePath, read_blocks, split_lines, unquote, write_text
 from pumper.errors import InputError
 
@@ -29,7 +29,7 @@ def read_alignment(path: FilePath) -> Alignment:
     try:
         entries = _read_entries(path, "alignment")
         _check_lengths(entries)
-        return Alignment.from_sequences({entry.name: entry.sequence for entry in _with_plain_gaps(entries)})
+        return Alignment.from_sequences(_with_plain_gaps(entries))
     except FormatError as error:
         raise InputError(f"The alignment {path}, {error}") from None
 
@@ -37,15 +37,15 @@ def read_alignment(path: FilePath) -> Alignment:
 def read_sequences(path: FilePath, *, what: str = "sequence file") -> dict[str, str]:
     """Read sequences of any lengths by name, in upper case. Gaps are kept, as `-`."""
     try:
-        entries = _with_plain_gaps(_read_entries(path, what))
+        sequences = _with_plain_gaps(_read_entries(path, what))
     except FormatError as error:
         raise InputError(f"The {what} {path}, {error}") from None
-    return {entry.name: entry.sequence.upper() for entry in entries}
+    return {name: sequence.upper() for name, sequence in sequences.items()}
 
 
 def write_phylip(alignment: Alignment, path: FilePath) -> None:
     """Write relaxed, sequential PHYLIP. White space in a name becomes `_`."""
-    names = ["_".join(name.split()) for name in alignment.names]
+    names = [written_form(name) for name in alignment.names]
     width = max(map(len, names), default=0)
     rows = (f"{name:<{width}} {row.tobytes().decode()}\n" for name, row in zip(names, alignment.rows, strict=True))
     write_text(path, itertools.chain([f"{alignment.num_taxa} {alignment.num_sites}\n"], rows))
@@ -61,11 +61,11 @@ def _read_entries(path: FilePath, what: str) -> list[Entry]:
     entries = _parse(split_lines(read_blocks(path, what=what, limit=limits.ALIGNMENT_BYTES)))
     if not entries:
         raise InputError(f"The {what} {path} holds no sequences. Check that it is the right file.")
-    entries = [entry._replace(name=unquote(" ".join(entry.name.split()))) for entry in entries]
+    entries = [Entry(unquote(" ".join(name.split())), line, sequence) for name, line, sequence in entries]
     first_lines: dict[str, int] = {}
     for name, line, sequence in entries:
         check_name(line, name)
-        if (first := first_lines.setdefault(name_key(name), line)) != line:
+        if (first := first_lines.setdefault(written_form(name), line)) != line:
             raise FormatError(line, f"the name {excerpt(name)} is also on line {first}. Rename or remove one.")
         if not sequence:
             raise FormatError(line, f"{excerpt(name)} has no sequence. Add it, or remove the name.")
@@ -119,7 +119,7 @@ def _check_lengths(entries: list[Entry]) -> None:
             )
 
 
-def _with_plain_gaps(entries: list[Entry]) -> list[Entry]:
+def _with_plain_gaps(entries: list[Entry]) -> dict[str, str]:
     """Write `~` and `.` as `-`. Dots that the first row lacks may mean "as in the first row", and are refused."""
     if "." not in entries[0].sequence:
         for name, line, sequence in entries:
@@ -129,4 +129,4 @@ def _with_plain_gaps(entries: list[Entry]) -> list[Entry]:
                     f"taxon {excerpt(name)} has '.' at position {sequence.index('.') + 1}, which may be a gap or the "
                     "state of the first sequence. Write gaps as '-', and states in full.",
                 )
-    return [Entry(name, line, sequence.replace(".", "-").replace("~", "-")) for name, line, sequence in entries]
+    return {name: sequence.replace(".", "-").replace("~", "-") for name, _, sequence in entries}

@@ -20,6 +20,11 @@ def name_key(name: str) -> str:
     return "_".join(plain.replace("_", " ").split())
 
 
+def written_form(name: str) -> str:
+    """Return a name as PHYLIP holds it. Two names of one file must differ in this form."""
+    return unicodedata.normalize("NFC", "_".join(name.split()))
+
+
 def match_names(wanted: Iterable[str], known: Iterable[str]) -> dict[str, str]:
     """Map each wanted name to the known name that it means, one to one. Names without a match are left out.
 

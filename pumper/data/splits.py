@@ -5,8 +5,9 @@ agree between any trees with the same taxa, however these are numbered or rooted
 """
 
 import hashlib
+from collections.abc import Container
 
-from pumper.data.tree import Tree, prune, sum_below
+from pumper.data.tree import Tree, sum_below
 
 HASH_BYTES = 16
 
@@ -15,17 +16,21 @@ def name_hash(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=HASH_BYTES).digest())
 
 
-def split_hashes(tree: Tree) -> list[int]:
-    """Return the split of the branch above each node, and 0 where a side has fewer than two tips."""
-    sums = sum_below(tree, map(name_hash, tree.names))
-    sizes = sum_below(tree, [1] * tree.num_tips)
-    total, largest = sums[-1], tree.num_tips - 2
+def split_hashes(tree: Tree, among: Container[str] | None = None) -> list[int]:
+    """Return the split of the branch above each node, and 0 where a side has fewer than two tips.
+
+    With `among`, only the tips with those names count.
+    """
+    counted = [among is None or name in among for name in tree.names]
+    sums = sum_below(tree, (name_hash(name) if counts else 0 for name, counts in zip(tree.names, counted, strict=True)))
+    sizes = sum_below(tree, counted)
+    total, largest = sums[-1], sizes[-1] - 2
     return [min(side, total - side) if 2 <= size <= largest else 0 for side, size in zip(sums, sizes, strict=True)]
 
 
-def splits(tree: Tree) -> set[int]:
-    """Return the tree's splits with two tips or more on each side."""
-    return set(split_hashes(tree)) - {0}
+def splits(tree: Tree, among: Container[str] | None = None) -> set[int]:
+    """Return the tree's splits with two tips or more on each side, counting only those `among` some names if given."""
+    return set(split_hashes(tree, among)) - {0}
 
 
 def robinson_foulds(first: Tree, second: Tree, *, relative: bool = False) -> float:
@@ -36,7 +41,7 @@ def robinson_foulds(first: Tree, second: Tree, *, relative: bool = False) -> flo
     shared = set(first.names) & set(second.names)
     if len(shared) < 4:
         return 0
-    one, other = (splits(tree if tree.num_tips == len(shared) else prune(tree, shared)) for tree in (first, second))
+    one, other = splits(first, shared), splits(second, shared)
     return len(one ^ other) / (2 * (len(shared) - 3)) if relative else len(one ^ other)
 
 

@@ -102,6 +102,16 @@ def sum_below(tree: Tree, tip_values: Iterable[int]) -> list[int]:
     return sums
 
 
+def tip_ranges(tree: Tree) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Set the tips in a row in which every clade is unbroken. Return each node's first place, and its end."""
+    sizes, parent = sum_below(tree, [1] * tree.num_tips), tree.parent.tolist()
+    end, free = [tree.num_tips] * tree.num_nodes, [tree.num_tips] * tree.num_nodes
+    for node in reversed(range(tree.root)):
+        end[node] = free[node] = free[parent[node]]
+        free[parent[node]] -= sizes[node]
+    return np.array(end) - sizes, np.array(end)
+
+
 def rename(tree: Tree, new_names: Mapping[str, str]) -> Tree:
     """Rename the tips that are in the mapping."""
     names = tuple(new_names.get(name, name) for name in tree.names)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumper.data.tree import Tree, children, rename
+from pumper.data.tree import Tree, rename, tip_ranges
 from pumper.simulate.sequences import fragment, simulate_alignment
 from pumper.simulate.taxonomy import Namer, Species, classify
 from pumper.simulate.trees import birth_death_tree
@@ -184,10 +184,5 @@ def _without_stops(sequence: str) -> str:
 
 def _spread_tips(tree: Tree) -> list[str]:
     """Choose tips at even steps across the tree."""
-    below, stack, tips = children(tree), [tree.root], []
-    while stack:
-        node = stack.pop()
-        stack += below[node]
-        if node < tree.num_tips:
-            tips.append(tree.names[node])
-    return [tips[index * len(tips) // NUM_EXEMPLARS] for index in range(NUM_EXEMPLARS)]
+    tips = np.argsort(tip_ranges(tree)[0][: tree.num_tips])
+    return [tree.names[tips[index * len(tips) // NUM_EXEMPLARS]] for index in range(NUM_EXEMPLARS)]

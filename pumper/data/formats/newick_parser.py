@@ -7,14 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from pumper.data import limits
-from pumper.data.formats.entries import FormatError, excerpt
+from pumper.data.formats.entries import FormatError, check_dimensions, excerpt
 from pumper.data.formats.nexus import QUOTED, comment_end
-from pumper.data.names import name_key
+from pumper.data.names import written_form
 from pumper.data.text import unquote
 from pumper.data.tree import Tree
 
 CURLY_QUOTED = "\u2018[^\u2018\u2019\n]*+\u2019|\u201c[^\u201c\u201d\n]*+\u201d"
 TOKEN = re.compile(rf"\s*+(?:([(),;\[\]])|:([^(),:;\[\]]*+)|({QUOTED}|{CURLY_QUOTED}|[^(),:;\[\]\n]++))")
+NOT_STRUCTURE = re.compile(rf"\[[^\[\]\n]*+\]|(?<=[(,)])(?:{QUOTED})")
 NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 
 
@@ -38,8 +39,6 @@ class _Builder:
         if self.node is not None:
             raise _Misplaced("a '(' follows a name or a ')'. Add the missing ',' or ';', or quote the name.")
         self.open.append([])
-        if len(self.open) > limits.TREE_DEPTH:
-            raise _Misplaced(f"the tree nests beyond the limit of {limits.TREE_DEPTH:,} levels.")
 
     def end_child(self) -> None:
         if not self.open:
@@ -55,8 +54,6 @@ class _Builder:
             self.parents[child] = len(self.labels)
         self.node = ~len(self.labels)
         self.labels.append("")
-        if len(self.labels) > 2 * limits.TAXA:
-            raise _Misplaced(f"the tree has more than {2 * limits.TAXA:,} inner nodes, which is the limit.")
 
     def name(self, word: str) -> None:
         name = " ".join(unquote(word.rstrip()).split())
@@ -72,13 +69,11 @@ class _Builder:
             raise _Misplaced(f"{excerpt(name)} is out of place. Add the missing ',', or quote the whole name.")
 
     def _add_tip(self, name: str) -> None:
-        key = name_key(name)
+        key = written_form(name)
         if not name:
             raise _Misplaced("a tip has no name. Name it.")
         if key in self.keys:
             raise _Misplaced(f"two tips are named {excerpt(name)}. Rename or remove one.")
-        if len(self.names) == limits.TAXA:
-            raise _Misplaced(f"there are more than {limits.TAXA:,} taxa, which is the limit.")
         self.node = len(self.names)
         self.names.append(name)
         self.keys.add(key)
@@ -111,8 +106,21 @@ class _Builder:
         return Tree(tuple(self.names), parent, length, labels)
 
 
+def _check_size(text: str, line: int) -> None:
+    """Refuse a tree beyond the limits by counting its punctuation, which is far quicker than parsing it."""
+    if text.count(",") < limits.TAXA and text.count("(") <= limits.INNER_NODES:
+        return
+    for tree in NOT_STRUCTURE.sub("", text).split(";"):
+        start = line + tree.count("\n", 0, max(0, tree.find("(")))
+        check_dimensions(start, tree.count(",") + 1)
+        if tree.count("(") > limits.INNER_NODES:
+            raise FormatError(start, f"the tree has more than {limits.INNER_NODES:,} inner nodes, which is the limit.")
+        line += tree.count("\n")
+
+
 def parse_trees(text: str, *, first_line: int = 1) -> Iterator[Tree]:
     """Yield each tree in the text. The last needs no `;`."""
+    _check_size(text, first_line)
     builder = _Builder()
     position = 0
     after_colon = False

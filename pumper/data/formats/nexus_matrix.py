@@ -20,8 +20,9 @@ def parse_nexus_matrix(text: str) -> list[Entry]:
         if command.block not in ("data", "characters", "taxa"):
             continue
         if command.name in ("dimensions", "format"):
-            settings |= options(command.body)
-            _check_settings(settings, command.line)
+            given = options(command.body)
+            _check_settings(given, command.line)
+            settings |= given
         elif command.name == "matrix":
             if entries:
                 raise FormatError(command.line, "this is a second matrix. Keep one alignment in a file.")

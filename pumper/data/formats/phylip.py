@@ -3,6 +3,7 @@
 The header does not say which, so each reading is tried against the dimensions that it declares.
 """
 
+import itertools
 import re
 from collections.abc import Callable
 
@@ -35,7 +36,8 @@ def parse_phylip(lines: NumberedLines) -> list[Entry]:
     assert header
     num_taxa, num_sites, flags = parse_count(header[1]), parse_count(header[2]), header[3].upper()
     check_dimensions(start, num_taxa, num_sites)
-    body = [(number, line) for number, line in remaining if line[0] != "#"]
+    most_lines = num_taxa * (num_sites + 1)
+    body = list(itertools.islice((pair for pair in remaining if not pair[1].startswith("# ")), most_lines + 1))
     if not num_taxa or not num_sites or len(body) < num_taxa:
         raise FormatError(
             start, f"the header declares {num_taxa} taxa and {num_sites} sites, but {len(body)} lines follow it."
