@@ -63,7 +63,7 @@ class Partition:
 
     Attributes:
         sites: Columns of the alignment, counted from 0 and ascending.
-        model: The model or data type as the partition file gives it (`DNA`, `GTR+G`, `WAG`), or None.
+        model: The model or data type as the partition file gives it, in capitals (`DNA`, `GTR+G`, `WAG`), or None.
     """
 
     name: str

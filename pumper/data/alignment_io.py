@@ -82,7 +82,7 @@ def _read_entries(path: FilePath, what: str) -> list[Entry]:
 def _parse(lines: Iterator[str]) -> list[Entry]:
     """Skip any title, and hand the rest to the parser that the first telling line calls for."""
     filled = ((number, line) for number, line in enumerate(map(str.strip, lines), 1) if line)
-    titles = []
+    titles: list[tuple[int, str]] = []
     for number, line in itertools.islice(filled, MOST_TITLE_LINES + 1):
         rest = itertools.chain([(number, line)], filled)
         if line[0] == ">":
@@ -91,11 +91,8 @@ def _parse(lines: Iterator[str]) -> list[Entry]:
             return phylip.parse_phylip(rest)
         if nexus.START.match(line):
             return parse_nexus_matrix("\n".join(itertools.chain([""] * (number - 1), [line], lines)))
-        if CLUSTAL.match(line):
-            following = next(filled, None)
-            if following and following[1][0] == ">":
-                return parse_fasta(itertools.chain([following], filled))
-            return parse_clustal(itertools.chain([following] if following else [], filled))
+        if titles and CLUSTAL.match(titles[-1][1]) and not CLUSTAL.match(line):
+            return parse_clustal(rest)
         titles.append((number, line))
         if BARE_SEQUENCE.fullmatch(line):
             break

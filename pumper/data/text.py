@@ -30,7 +30,7 @@ OTHER_FORMATS = {
 }
 # Windows leaves five bytes undefined, which Latin-1 fills.
 WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-LIST_TITLE = re.compile(r"(names?|species|tax(on|a)|accessions?|ids?|outgroups?|labels?)([ _](names?|list))?:?", re.I)
+LIST_TITLE = re.compile(r"(names?|species|tax(on|a)|accessions?|ids?|outgroups?|labels?)([ _](names?|list))?", re.I)
 
 
 def read_text(path: FilePath, *, what: str = "file", limit: int = limits.SMALL_FILE_BYTES) -> str:
@@ -60,14 +60,15 @@ def split_lines(blocks: Iterable[str]) -> Iterator[str]:
 def read_names(path: FilePath, *, what: str = "name list") -> list[str]:
     """Return the names in a file with one on each line, without repeats.
 
-    Blank lines, `#` comments, a column title such as "Species", and a spreadsheet's quotes and empty cells are dropped.
+    Blank lines, `#` comments, and a spreadsheet's quotes and empty cells are dropped. So is a first line that is a
+    column title such as "Species", or that ends in a colon.
     """
     names = []
     for line in read_text(path, what=what).split("\n"):
         name = unquote(" ".join(re.split(r"(?:^|\s)#", line, maxsplit=1)[0].split()).strip(",; "))
         if name:
             names.append(name)
-    if names and LIST_TITLE.fullmatch(names[0]):
+    if names and (LIST_TITLE.fullmatch(names[0]) or names[0].endswith(":")):
         del names[0]
     return list(dict.fromkeys(names))
 
@@ -101,11 +102,13 @@ def write_text(path: FilePath, text: str | Iterable[str]) -> None:
 
 
 def _check_size(path: Path, source: str, limit: int) -> None:
-    if path.stat().st_size > limit:
-        raise _too_large(source, limit)
-    if _packed(path):
-        for _ in _capped(_chunks(path, source), source, min(limit, limits.UNPACKED_BYTES)):
-            pass
+    if not _packed(path):
+        if path.stat().st_size > limit:
+            raise _too_large(source, limit)
+        return
+    sizes = itertools.accumulate(map(len, _capped(_chunks(path, source), source, limit)))
+    if any(size > limits.UNPACKED_BYTES for size in sizes):
+        raise _too_packed(source, f"{limits.UNPACKED_BYTES // limits.MEGABYTE:,} MB")
 
 
 def _packed(path: Path) -> bool:
@@ -121,6 +124,10 @@ def _too_large(source: str, limit: int) -> InputError:
         f"{source} holds more than {limit // limits.MEGABYTE:,} MB, which is the limit for such a file. "
         "Check that it is the right file."
     )
+
+
+def _too_packed(source: str, limit: str) -> InputError:
+    return InputError(f"{source} unpacks to more than {limit}, which is the limit. If it is right, unpack it first.")
 
 
 def _capped(chunks: Iterable[bytes], source: str, limit: int) -> Iterator[bytes]:
@@ -143,10 +150,7 @@ def _chunks(path: Path, source: str) -> Iterator[bytes]:
             while chunk := unpacked.read(CHUNK_BYTES):
                 packed_bytes = file.tell() if file.seekable() else unpacked.tell()
                 if unpacked.tell() > max(limits.GZIP_RATIO_FROM_BYTES, limits.GZIP_RATIO * packed_bytes):
-                    raise InputError(
-                        f"{source} unpacks to more than {limits.GZIP_RATIO} times its size, which is the limit. "
-                        "If it is the right file, unpack it first."
-                    )
+                    raise _too_packed(source, f"{limits.GZIP_RATIO} times its size")
                 yield chunk
     except FileNotFoundError:
         raise InputError(f"{source} does not exist. Check the path.") from None

@@ -95,7 +95,14 @@ class _Builder:
         if self.node is not None and self.node < 0 and self.node in self.lengths and NUMBER.fullmatch(text):
             self.labels[~self.node] = self.labels[~self.node] or text
 
+    def _has_decimal_commas(self) -> bool:
+        """Tell whether lengths such as `0,25` were read as a whole number and a tip with no length."""
+        bare = [tip for tip, name in enumerate(self.names) if name.isdigit() and tip not in self.lengths]
+        return bool(bare and self.lengths) and all(length.is_integer() for length in self.lengths.values())
+
     def finish(self) -> Tree:
+        if self._has_decimal_commas():
+            raise _Misplaced("the branch lengths seem to have decimal commas. Write them with points, as in 0.25.")
         if self.open:
             raise _Misplaced(f"the tree ends with {len(self.open)} '(' still open. Check that the file is complete.")
         num_tips = len(self.names)

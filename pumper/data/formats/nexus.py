@@ -10,9 +10,9 @@ from pumper.data.formats.entries import FormatError
 START = re.compile(r"^[ \t]*+(?:#nexus\b|begin[ \t]++\w++[ \t]*+;)", re.I | re.M)
 QUOTED = r"""'[^'\n]*+(?:''[^'\n]*+)*+'|"[^"\n]*+\""""
 # A quote opens a name only at the start of a word, so that O'Brien needs none.
-SPECIAL = re.compile(r"""[\[;'"]""")
 QUOTED_WORD = re.compile(rf"(?<![^\s=,(:;\]])(?:{QUOTED})")
 WORD = re.compile(rf"{QUOTED}|[=,]|[^\s=,]++")
+COMMAND_NAME = re.compile(r"\s*+(?:#nexus\s++)?(\S++)", re.I)
 BRACKET = re.compile(r"[\[\]]")
 
 
@@ -44,8 +44,8 @@ def commands(text: str) -> Iterator[Command]:
     position = 0 if not start else start.start() if start[0].endswith(";") else start.end()
     block, line = "", 1 + text.count("\n", 0, position)
     for statement in _statements(text, position):
-        if head := re.search(r"\S+", statement):
-            name, body = head[0].lower(), statement[head.end() :]
+        if head := COMMAND_NAME.match(statement):
+            name, body = head[1].lower(), statement[head.end() :]
             if name == "begin":
                 block = body.strip().lower()
             elif name in ("end", "endblock"):
@@ -69,16 +69,26 @@ def options(body: str) -> dict[str, str]:
     return found
 
 
+def _next_of(upcoming: dict[str, int], text: str, position: int) -> int:
+    """Find the next of several characters, remembering where each is. On a matrix, this is far faster than a regex."""
+    for character, found in upcoming.items():
+        if found < position:
+            found = text.find(character, position)
+            upcoming[character] = len(text) if found < 0 else found
+    return min(upcoming.values())
+
+
 def _statements(text: str, position: int) -> Iterator[str]:
     """Yield the text between semicolons. Of a comment only the line ends stay, so that lines can be counted."""
     pieces: list[str] = []
     kept_from = position
-    while special := SPECIAL.search(text, position):
-        start, position = special.span()
-        if special[0] == ";":
+    upcoming = dict.fromkeys(";['\"", -1)
+    while (start := _next_of(upcoming, text, position)) < len(text):
+        position = start + 1
+        if text[start] == ";":
             yield "".join([*pieces, text[kept_from:start]])
             pieces, kept_from = [], position
-        elif special[0] == "[":
+        elif text[start] == "[":
             position = comment_end(text, start)
             pieces += [text[kept_from:start], "\n" * text.count("\n", start, position)]
             kept_from = position

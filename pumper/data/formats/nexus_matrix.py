@@ -6,7 +6,7 @@ from pumper.data.alphabet import IUPAC
 from pumper.data.formats.entries import Entry, FormatError, check_dimensions, excerpt, parse_count, without_spaces
 from pumper.data.formats.nexus import QUOTED, Command, commands, options
 
-ROW = re.compile(rf"({QUOTED}|\S++)(.*)")
+NAME = re.compile(rf"{QUOTED}|\S++")
 STATE_SET = re.compile(r"[{(]([A-Za-z,/]++)[})]")
 CODES = {frozenset(states): code for code, states in IUPAC.items()} | {frozenset(state): state for state in "ACGT"}
 DATA_TYPES = ("dna", "rna", "nucleotide", "protein", "mixed")
@@ -75,9 +75,9 @@ def _states(text: str, protein: bool) -> str:
 
 
 def _row(line: str, protein: bool) -> tuple[str, str]:
-    row = ROW.match(line)
-    assert row
-    return row[1], _states(row[2], protein)
+    name = NAME.match(line)
+    assert name
+    return name[0], _states(line[name.end() :].lstrip(), protein)
 
 
 def _interleaved(lines: list[tuple[int, str]], num_taxa: int, protein: bool) -> list[Entry]:

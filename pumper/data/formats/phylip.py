@@ -21,7 +21,7 @@ HEADER = re.compile(r"([0-9]+)\s+([0-9]+)((?:\s+[A-Za-z])*)$")
 STRICT_WIDTH = 10
 QUOTED_NAME = re.compile(r"""'(?:[^']|'')++'(?=\s|$)|"[^"]++"(?=\s|$)""")
 WIDE_GAP = re.compile(r"\t|  ")
-ENDS_IN_SEQUENCE = re.compile(r"\s(?:[ACGTUN?-]{3,}|[acgtun?-]{5,}|[A-Z?-]{6,})$")
+ENDS_IN_SEQUENCE = re.compile(r"\s(?:[A-Z?-]++|[acgtun?-]++)$")
 RESIDUES = re.compile(r"[A-Za-z?*.~-]*")
 
 Lines = list[tuple[int, str]]
@@ -37,7 +37,7 @@ def parse_phylip(lines: NumberedLines) -> list[Entry]:
     num_taxa, num_sites, flags = parse_count(header[1]), parse_count(header[2]), header[3].upper()
     check_dimensions(start, num_taxa, num_sites)
     most_lines = num_taxa * (num_sites + 1)
-    body = list(itertools.islice((pair for pair in remaining if not pair[1].startswith("# ")), most_lines + 1))
+    body = list(itertools.islice(remaining, most_lines + 1))
     if not num_taxa or not num_sites or len(body) < num_taxa:
         raise FormatError(
             start, f"the header declares {num_taxa} taxa and {num_sites} sites, but {len(body)} lines follow it."
@@ -113,7 +113,8 @@ def _fits(entries: list[Entry], num_taxa: int, num_sites: int, rule: NameRule) -
     if len(entries) != num_taxa or any(len(entry.sequence) != num_sites for entry in entries):
         return False
     # A wrong header can make the start of every sequence look like the end of a name with spaces.
-    return rule is _relaxed or not all(ENDS_IN_SEQUENCE.search(entry.name) for entry in entries)
+    doubtful = rule is not _relaxed and all(ENDS_IN_SEQUENCE.search(entry.name) for entry in entries)
+    return not doubtful or len({entry.name.split()[0] for entry in entries}) < num_taxa
 
 
 def _choose(readings: list[list[Entry]], start: int) -> list[Entry]:

@@ -86,7 +86,7 @@ def _raxml_sets(text: str, reader: _RangeReader) -> Iterator[SiteSet]:
         fields = [field.strip() for field in FIELD.findall(head)]
         if not 1 <= len(fields) <= 2 or not fields[-1]:
             raise FormatError(number, f"expected a line such as 'DNA, cytb = 1-1140', but found {excerpt(line)}.")
-        model = fields[0] if len(fields) == 2 else ""
+        model = fields[0].upper() if len(fields) == 2 else ""
         yield SiteSet(unquote(fields[-1]), model or None, reader.read(ranges.rstrip("; \t"), number), number)
 
 
@@ -124,4 +124,4 @@ def _subset(field: str, reader: _RangeReader, line: int) -> SiteSet:
     charset = reader.named.get(unquote(members).lower())
     is_model = "+" in label or bool(MODEL_NAME.match(label))
     name = charset.name if charset else unquote(label) if label and not is_model else "_".join(members.split())
-    return SiteSet(name, label if is_model else None, reader.read(members, line), line)
+    return SiteSet(name, label.upper() if is_model else None, reader.read(members, line), line)
