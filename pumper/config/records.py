@@ -1,10 +1,210 @@
 """The settings that say which sequences belong in the project."""
 
-from pumper.config.base import Section
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from pumper.config.base import ExistingFile, ExistingFolder, ProjectPath, Section
+from pumper.data.text import read_names
+
+NCBI_URL = "https://eutils.ncbi.nlm.nih.gov/entrez/eutils"
+
+_ACCESSION = re.compile(r"[A-Z]{1,6}_?[A-Z]{0,6}\d{3,}(\.\d+)?")
+_PATH: TypeAdapter[Path] = TypeAdapter(ProjectPath)
+
+
+def _one_or_many(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value
+
+
+def _list_or_file(value: Any, info: ValidationInfo) -> Any:
+    """Text with a dot-suffix or a slash names a file, with an entry on each line; other text is a single entry."""
+    if not isinstance(value, str) or not re.search(r"/|\.[A-Za-z]+$", value):
+        return _one_or_many(value)
+    return read_names(_file(value, info))
+
+
+def _file(path: str | Path, info: ValidationInfo) -> Path:
+    found = _PATH.validate_python(path, context=info.context)
+    if not found.is_file():
+        raise ValueError(f"there is no file {found}")
+    return found
+
+
+def _accession(text: str) -> str:
+    if not _ACCESSION.fullmatch(text.upper()):
+        raise ValueError(f"{text!r} is not an accession, such as AB012104 or AB012104.1")
+    return text.upper()
+
+
+def _taxon(text: str) -> str:
+    name = " ".join(text.replace("_", " ").split())
+    if not name:
+        raise ValueError("a taxon's name cannot be empty")
+    return name
+
+
+Accession = Annotated[str, AfterValidator(_accession)]
+TaxonName = Annotated[str, AfterValidator(_taxon)]
+Accessions = Annotated[tuple[Accession, ...], BeforeValidator(_list_or_file)]
+TaxonNames = Annotated[tuple[TaxonName, ...], BeforeValidator(_list_or_file)]
+Ratio = Annotated[float, Field(ge=0, le=1)]
+Doubt = Literal["sp", "cf", "aff", "hybrid", "environmental", "unverified", "pseudogene"]
+
+
+class Gene(Section):
+    """How one gene is found. `{}` is enough for a common marker or a gene annotated by this name."""
+
+    names: Annotated[tuple[str, ...], BeforeValidator(_one_or_many)] = Field(
+        default=(), description="Extra annotation and title terms"
+    )
+    exemplars: Path | tuple[str, ...] | None = Field(
+        default=None, description="A FASTA file or a list of accessions; chosen from the records when left out"
+    )
+    sequences: ExistingFile | None = Field(default=None, description="A FASTA file of your own sequences")
+    protein: bool = Field(default=False, description="Translate the gene, and align and analyse it as protein")
+    genetic_code: int | None = Field(default=None, description="NCBI's translation table, where a record names none")
+    min_length: int | None = Field(default=None, ge=30, description="Replaces filters.min_length for this gene")
+    identity: Ratio | None = Field(default=None, description="Replaces filters.identity for this gene")
+    coverage: Ratio | None = Field(default=None, description="Replaces filters.coverage for this gene")
+    mad: float | None = Field(default=None, gt=0, description="Replaces align.mad for this gene")
+    max_missing: Ratio | None = Field(default=None, description="Replaces align.max_missing for this gene")
+    codons: bool = Field(default=False, description="Make a partition of each codon position")
+    model: str | None = Field(
+        default=None, pattern=r"^[A-Za-z0-9+]+$", description="The gene's model in partitions.txt"
+    )
+
+    @field_validator("exemplars", mode="before")
+    @classmethod
+    def _file_or_accessions(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, list | tuple):
+            return tuple(_accession(str(accession).strip()) for accession in value) or None
+        if isinstance(value, str) and _ACCESSION.fullmatch(value):
+            return (value,)
+        return _file(value, info) if isinstance(value, str | Path) else value
+
+    @field_validator("genetic_code")
+    @classmethod
+    def _known_code(cls, value: int | None) -> int | None:
+        if value is not None and value not in {*range(1, 7), *range(9, 17), *range(21, 34)}:
+            raise ValueError(f"NCBI has no translation table {value}")
+        return value
+
+
+class Source(Section):
+    """GenBank flat files, instead of live NCBI."""
+
+    records: Annotated[tuple[ProjectPath, ...], BeforeValidator(_one_or_many)] = Field(
+        min_length=1, description="Flat files, plain or gzipped; wildcards are allowed"
+    )
+    taxonomy: ExistingFolder | None = Field(
+        default=None, description="A folder with nodes.dmp and names.dmp; else the records' lineage lines serve"
+    )
+
+
+class Ncbi(Section):
+    """How E-utilities are called. The API key comes from the variable NCBI_API_KEY, never from here."""
+
+    email: str | None = Field(default=None, description="Where NCBI can reach you")
+    base_url: str = Field(default=NCBI_URL, pattern=r"^https?://[^/\s]+", description="The address of the E-utilities")
+    requests_per_second: float | None = Field(
+        default=None, gt=0, description="By default 3, or 10 with an API key; NCBI's own servers are never asked faster"
+    )
+    timeout: float = Field(default=60, gt=0, description="Seconds of silence after which a request is given up")
+    attempts: int = Field(default=10, ge=1, le=100, description="Tries of one request")
+    backoff: float = Field(
+        default=0.5, ge=0, description="Seconds before the second try; the wait doubles, up to a minute"
+    )
+    batch_size: int = Field(default=200, ge=1, le=500, description="Records fetched by one request")
+    max_length: int = Field(default=1_000_000, ge=1, description="Longer records, such as chromosomes, are not fetched")
+
+    @property
+    def official(self) -> bool:
+        return (urlsplit(self.base_url).hostname or "").rstrip(".").endswith("nih.gov")
+
+
+class Filters(Section):
+    """Which sequences are left out."""
+
+    allow: Annotated[tuple[Doubt, ...], BeforeValidator(_one_or_many)] = Field(
+        default=(), description="Kinds of doubtful record to let in"
+    )
+    min_length: int = Field(default=100, ge=30, description="Fewest unambiguous bases of the gene")
+    max_ambiguous: Ratio = Field(default=0.1, description="Largest share of ambiguous bases")
+    similarity: Ratio = Field(
+        default=0.3, description="Lowest score against an exemplar, over the shorter one's self-score"
+    )
+    identity: Ratio = Field(default=0, description="PHLAWD's limit on the score over the exemplar's self-score")
+    coverage: Ratio = Field(default=0, description="PHLAWD's limit on the score over the sequence's self-score")
+    exclude_accessions: Accessions = Field(
+        default=(), description="Records never used: a list, or a file with one a line"
+    )
+    force_accessions: Accessions = Field(
+        default=(), description="Records picked for their species whatever the filters say"
+    )
+    exclude_taxa: TaxonNames = Field(default=(), description="Names or taxids, of any rank, to leave out")
+
+    @model_validator(mode="after")
+    def _no_contradiction(self) -> Self:
+        if both := sorted(set(self.exclude_accessions) & set(self.force_accessions)):
+            raise ValueError(f"{both[0]} is both excluded and forced")
+        return self
+
+
+class Sampling(Section):
+    """Which taxa become tips."""
+
+    rank: Literal["species", "subspecies", "genus"] = Field(default="species", description="The rank of a tip")
+    taxa: TaxonNames = Field(default=(), description="Keep only these names or taxids, of any rank, and the outgroup")
+    outgroup: TaxonNames = Field(default=(), description="Names or taxids to add from beyond the clade")
 
 
 class RecordsConfig(Section):
     """The top-level keys about records. `Config` inherits them."""
 
-    clade: str | None = None
-    genes: dict[str, Section] = {}  # noqa: RUF012
+    clade: TaxonName | None = Field(default=None, description="An NCBI name or taxid")
+    genes: dict[str, Gene] = Field(default_factory=dict, description="The genes, by name")
+    source: Source | None = Field(default=None, description="Flat files; leave out for live NCBI")
+    ncbi: Ncbi = Ncbi()
+    filters: Filters = Filters()
+    sampling: Sampling = Sampling()
+
+    @field_validator("genes", mode="before")
+    @classmethod
+    def _bare_names(cls, genes: Any) -> Any:
+        if isinstance(genes, list) and all(isinstance(name, str) for name in genes):
+            return {name: {} for name in genes}
+        return (
+            {name: {} if gene is None else gene for name, gene in genes.items()} if isinstance(genes, dict) else genes
+        )
+
+    @field_validator("genes")
+    @classmethod
+    def _usable_as_file_names(cls, genes: dict[str, Gene]) -> dict[str, Gene]:
+        seen: dict[str, str] = {}
+        for name in genes:
+            if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}", name):
+                raise ValueError(
+                    f"the gene {name!r} needs a name of letters, digits, '_', '.' and '-', because it names files; "
+                    "put other spellings under its `names`"
+                )
+            if seen.setdefault(name.lower(), name) != name:
+                raise ValueError(f"the genes {seen[name.lower()]} and {name} differ only in letter case")
+        return genes
+
+    @model_validator(mode="after")
+    def _clade_where_needed(self) -> Self:
+        if self.clade is None and (bare := [name for name, gene in self.genes.items() if gene.sequences is None]):
+            raise ValueError(f"name a `clade` in which to look for {bare[0]}, or give that gene its own `sequences`")
+        return self

@@ -1,0 +1,131 @@
+"""Makes E-utilities requests fit for running unattended: paced, timed out, checked and retried."""
+
+import os
+import re
+import time
+from collections.abc import Callable
+from typing import TypeVar
+from urllib.parse import quote_plus
+
+import requests
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
+
+from pumper.config.records import Ncbi
+from pumper.errors import InputError, PumperError
+
+T = TypeVar("T")
+
+LONGEST_WAIT = 60.0
+LONGEST_REPLY = 200_000_000
+"""Bytes. Batches are sized to stay far below this."""
+PATIENCE = 20
+"""A reply that keeps trickling is given up after this many timeouts."""
+
+_UNKNOWN_ID = re.compile(r"(?i)failedtounderstandid|invaliduid|idlistisempty")
+
+
+class PassingFault(Exception):
+    """A reply that is not what was asked for. Another try may succeed."""
+
+    def __init__(self, cause: str, wait: float = 0) -> None:
+        super().__init__(cause)
+        self.wait = wait
+
+
+def refuses_an_id(reply: str) -> bool:
+    """Recognise NCBI's complaints about an id, one of which has a space after every letter."""
+    return bool(_UNKNOWN_ID.search("".join(reply[:1000].split())))
+
+
+class Client:
+    """One process's connection to the E-utilities. The API key travels only in request bodies."""
+
+    def __init__(self, settings: Ncbi) -> None:
+        self.settings = settings
+        self._key = os.environ.get("NCBI_API_KEY", "").strip()
+        allowed = 10 if self._key else 3
+        rate = settings.requests_per_second or allowed
+        self._interval = 1 / (min(rate, allowed) if settings.official else rate)
+        self._session = requests.Session()
+        # An earlier run may have ended a moment ago, so even the first request waits its turn.
+        self._last = time.monotonic()
+
+    def close(self) -> None:
+        self._session.close()
+
+    def call(self, utility: str, parse: Callable[[str], T], **parameters: str | int) -> T:
+        """Return a parsed reply. `parse` raises PassingFault to have the request repeated."""
+        retrying = Retrying(
+            retry=retry_if_exception_type(PassingFault),
+            stop=stop_after_attempt(self.settings.attempts),
+            wait=self._wait,
+            reraise=True,
+        )
+        try:
+            return retrying(lambda: parse(self._post(utility, parameters)))
+        except PassingFault as fault:
+            raise PumperError(
+                f"NCBI's {utility} at {self.settings.base_url} failed {self.settings.attempts} times; the last time, "
+                f"{fault}. Run again later: the download resumes where it stopped."
+            ) from None
+
+    def _wait(self, state: RetryCallState) -> float:
+        fault = state.outcome.exception() if state.outcome else None
+        asked = fault.wait if isinstance(fault, PassingFault) else 0
+        return min(max(self.settings.backoff * 2 ** (state.attempt_number - 1), asked), LONGEST_WAIT)
+
+    def _post(self, utility: str, parameters: dict[str, str | int]) -> str:
+        identity = {"tool": "pumper", "email": self.settings.email, "api_key": self._key or None}
+        # Counted from the server's last answer, the pace holds on its side however long requests take to arrive.
+        time.sleep(max(self._last + self._interval - time.monotonic(), 0))
+        try:
+            with self._session.post(
+                f"{self.settings.base_url.rstrip('/')}/{utility}.fcgi",
+                data=parameters | identity,
+                timeout=self.settings.timeout,
+                stream=True,
+                allow_redirects=False,
+            ) as response:
+                self._last = time.monotonic()
+                reply = self._read(response)
+        except requests.RequestException as error:
+            self._last = time.monotonic()
+            raise PassingFault(_word(error)) from None
+        self._check_status(response, reply)
+        return reply
+
+    def _read(self, response: requests.Response) -> str:
+        content = bytearray()
+        for chunk in response.iter_content(16_384):
+            content += chunk
+            if len(content) > LONGEST_REPLY or time.monotonic() - self._last > PATIENCE * self.settings.timeout:
+                raise PassingFault("the reply did not end")
+        reply = content.decode(errors="replace")
+        # NCBI quotes the key in its complaints, which we quote in turn.
+        if self._key and (response.status_code != 200 or "error" in reply[:1000].lower()):
+            reply = reply.replace(self._key, "(the API key)").replace(quote_plus(self._key), "(the API key)")
+        return reply
+
+    def _check_status(self, response: requests.Response, reply: str) -> None:
+        status = response.status_code
+        if status == 200 or (status == 400 and refuses_an_id(reply)):
+            return
+        if status != 429 and "api key invalid" in reply[:1000].lower():
+            raise InputError("NCBI refuses the key in NCBI_API_KEY. Correct or unset that variable.")
+        if status in (400, 408, 429) or status >= 500:
+            pause = response.headers.get("Retry-After", "")
+            raise PassingFault(f"it answered HTTP {status}: {excerpt(reply)}", int(pause) if pause.isdecimal() else 0)
+        raise PumperError(f"{response.url} answered HTTP {status}. Check `ncbi.base_url`.")
+
+
+def excerpt(reply: str) -> str:
+    """Quote the start of a reply's text, without its markup."""
+    return repr(" ".join(re.sub(r"<[?!/]?[A-Za-z][^<>]*>", " ", reply[:2000]).split())[:160])
+
+
+def _word(error: requests.RequestException) -> str:
+    if isinstance(error, requests.Timeout) or "timed out" in str(error):
+        return "it did not answer in time"
+    if isinstance(error, requests.exceptions.SSLError):
+        return "its certificate was not accepted"
+    return "it could not be reached" if isinstance(error, requests.ConnectionError) else "the reply broke off"

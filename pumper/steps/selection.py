@@ -1,0 +1,90 @@
+"""What a sync hands to the rest of the tick: the taxa, their sequences and the reasons."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+PICKED = "picked"
+PASSED_OVER = "passed_over"
+EXCLUDED = "excluded"
+WITHDRAWN = "withdrawn"
+
+EVERY_GENE = "*"
+"""The gene of a decision about a whole record."""
+
+
+class Taxon(NamedTuple):
+    """A tip. Its id survives a change of name or taxid; `lineage` holds (rank, name) pairs, root first."""
+
+    id: int
+    label: str
+    taxid: int | None
+    species: str
+    lineage: tuple[tuple[str, str], ...] = ()
+    outgroup: bool = False
+
+
+class Pick(NamedTuple):
+    """A taxon's sequence of one gene: upper case, ungapped and oriented; amino acids for a protein gene."""
+
+    accession: str
+    sequence: str
+
+
+class Decision(NamedTuple):
+    accession: str
+    gene: str
+    decision: str
+    reason: str
+    species: str = ""
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Taxa sorted by label, `picks[gene][taxon id]`, the names of the protein genes, and every decision."""
+
+    taxa: list[Taxon]
+    picks: dict[str, dict[int, Pick]]
+    protein: list[str]
+    decisions: list[Decision]
+
+    def save(self, path: Path) -> None:
+        path.write_text(json.dumps(vars(self)), encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: Path) -> "Selection":
+        saved = json.loads(path.read_text(encoding="utf-8"))
+        taxa = [Taxon(*row) for row in saved["taxa"]]
+        return cls(
+            [taxon._replace(lineage=tuple((rank, name) for rank, name in taxon.lineage)) for taxon in taxa],
+            {gene: {int(id_): Pick(*pick) for id_, pick in picks.items()} for gene, picks in saved["picks"].items()},
+            saved["protein"],
+            [Decision(*row) for row in saved["decisions"]],
+        )
+
+    def write_taxa(self, path: Path) -> None:
+        """Write taxa.tsv. A cell is empty where the taxon lacks the gene."""
+        rows = (
+            [taxon.label, str(taxon.taxid or ""), taxon.species]
+            + [picks[taxon.id].accession if taxon.id in picks else "" for picks in self.picks.values()]
+            for taxon in self.taxa
+        )
+        _write_table(path, ["label", "taxid", "species", *self.picks], rows)
+
+    def write_decisions(self, path: Path) -> None:
+        """Write decisions.tsv."""
+        _write_table(path, Decision._fields[:4], (decision[:4] for decision in self.decisions))
+
+
+def _write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    with path.open("w", encoding="utf-8", newline="\n") as table:
+        table.write("\t".join(header) + "\n")
+        table.writelines("\t".join(_cell(text) for text in row) + "\n" for row in rows)
+
+
+def _cell(text: str) -> str:
+    """Keep a user's text in its cell, and keep a spreadsheet from running it as a formula."""
+    text = " ".join(text.split())
+    return "'" + text if text.startswith(("=", "+", "-", "@", '"')) else text

@@ -1,0 +1,139 @@
+"""Keeps every copy of a record that was ever seen, and which of them each origin offers now."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, delete, insert, select, update
+
+from pumper.store.record_tables import holdings, organisms, origins, record_bodies, records
+
+OrganismKey = tuple[str, int | None, str]
+"""Name, taxid and lineage, as a record gives them."""
+
+
+class NewRecord(NamedTuple):
+    digest: str
+    accession: str
+    date: str
+    organism: OrganismKey
+    title: str
+    doubts: str
+    problem: str | None
+    body: bytes | None
+    stamp: str | None = None
+
+
+class Held(NamedTuple):
+    """A copy of a record that an origin offers."""
+
+    id: int
+    accession: str
+    date: str
+    organism_id: int
+    doubts: str
+    problem: str | None
+    has_body: bool
+    origin: str
+
+
+def load_organisms(connection: Connection) -> dict[int, OrganismKey]:
+    return {row.id: (row.name, row.taxid, row.lineage) for row in connection.execute(select(organisms))}
+
+
+def record_ids(connection: Connection, digests: Collection[str]) -> dict[str, int]:
+    """Return the ids of those among a batch of digests that are known."""
+    rows = connection.execute(select(records.c.digest, records.c.id).where(records.c.digest.in_(digests)))
+    return dict(rows.tuples().all())
+
+
+class RecordWriter:
+    """Adds batches of records. It remembers organisms, so it must not outlive a rollback."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._organisms = {key: id_ for id_, key in load_organisms(connection).items()}
+
+    def add(self, connection: Connection, batch: Sequence[NewRecord]) -> list[int]:
+        """Return each record's id. A copy that is already known only gains its body and its stamp."""
+        ids = record_ids(connection, [record.digest for record in batch])
+        for record in batch:
+            if record.stamp and record.digest in ids:
+                connection.execute(update(records).where(records.c.digest == record.digest).values(stamp=record.stamp))
+        if fresh := {record.digest: record for record in batch if record.digest not in ids}:
+            connection.execute(insert(records), [self._row(connection, record) for record in fresh.values()])
+            ids |= record_ids(connection, fresh)
+        if bodies := [{"record_id": ids[record.digest], "body": record.body} for record in batch if record.body]:
+            connection.execute(insert(record_bodies).prefix_with("OR IGNORE"), bodies)
+        return [ids[record.digest] for record in batch]
+
+    def _row(self, connection: Connection, record: NewRecord) -> dict[str, Any]:
+        row = record._asdict()
+        key = row.pop("organism")
+        del row["body"]
+        if key not in self._organisms:
+            added = insert(organisms).values(name=key[0], taxid=key[1], lineage=key[2])
+            self._organisms[key] = connection.execute(added).lastrowid
+        return row | {"organism_id": self._organisms[key]}
+
+
+def known_origins(connection: Connection) -> set[str]:
+    return set(connection.scalars(select(origins.c.stamp)))
+
+
+def set_holdings(connection: Connection, stamp: str, ids: Iterable[int]) -> None:
+    """Record what an origin offers."""
+    origin = connection.scalar(select(origins.c.id).where(origins.c.stamp == stamp))
+    if origin is None:
+        origin = connection.execute(insert(origins).values(stamp=stamp)).lastrowid
+    own = holdings.c.origin_id == origin
+    before, after = set(connection.scalars(select(holdings.c.record_id).where(own))), set(ids)
+    for gone in before - after:
+        connection.execute(delete(holdings).where(own, holdings.c.record_id == gone))
+    if after - before:
+        connection.execute(
+            insert(holdings), [{"origin_id": origin, "record_id": id_} for id_ in sorted(after - before)]
+        )
+
+
+def keep_origins(connection: Connection, stamps: Collection[str]) -> None:
+    """Forget every other origin. Its records stay, since they may come back."""
+    for origin, stamp in connection.execute(select(origins)).all():
+        if stamp not in stamps:
+            connection.execute(delete(holdings).where(holdings.c.origin_id == origin))
+            connection.execute(delete(origins).where(origins.c.id == origin))
+
+
+def load_held(connection: Connection) -> list[Held]:
+    column = records.c
+    stamps = dict(connection.execute(select(origins)).tuples().all())
+    has_body = record_bodies.c.record_id.is_not(None)
+    query = select(
+        column.id, column.accession, column.date, column.organism_id, column.doubts, column.problem, has_body
+    )
+    rows = connection.execute(
+        query.add_columns(holdings.c.origin_id).select_from(holdings.join(records).outerjoin(record_bodies))
+    )
+    return [Held._make((*row[:-1], stamps[row[-1]])) for row in rows]
+
+
+def fetched(connection: Connection) -> dict[tuple[str, str], int]:
+    """Return the id of each downloaded record by its accession and stamp."""
+    query = select(records.c.accession, records.c.stamp, records.c.id).where(records.c.stamp.is_not(None))
+    return {(accession, stamp): id_ for accession, stamp, id_ in connection.execute(query.order_by(records.c.id))}
+
+
+def load_bodies(connection: Connection, ids: Collection[int]) -> list[tuple[int, str, bytes]]:
+    """Return the id, title and packed body of those among a batch of records that have a body."""
+    query = select(records.c.id, records.c.title, record_bodies.c.body).join(record_bodies).where(records.c.id.in_(ids))
+    return list(connection.execute(query.order_by(records.c.id)).tuples())
+
+
+def copies(connection: Connection, accession: str) -> list[tuple[str, str, str, str]]:
+    """Return the accession.version, date, organism and title of every copy of an unversioned accession."""
+    column = records.c
+    versions = (column.accession == accession) | column.accession.between(f"{accession}.", f"{accession}/")
+    query = select(column.accession, column.date, organisms.c.name, column.title).join(organisms).where(versions)
+    return list(dict.fromkeys(connection.execute(query.order_by(column.date, column.id)).tuples()))
+
+
+def accessions_by_organism(connection: Connection, ids: Collection[int]) -> set[str]:
+    return set(connection.scalars(select(records.c.accession).where(records.c.organism_id.in_(ids))))
