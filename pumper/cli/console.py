@@ -1,15 +1,23 @@
 """Everything shown on standard error: errors, warnings and progress."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+from pumper.errors import PumperError
 
 Progress = Callable[[str, float, float | None], None]
 """Called with a stage's name, the work done in it, and its total if that is known."""
 
+RELAY_SECONDS = 0.5
 
-def show_error(message: str, exit_status: int) -> None:
-    print(f"error: {message}", file=sys.stderr)
+_relay: ContextVar[Progress | None] = ContextVar("relay", default=None)
+
+
+def show_error(error: PumperError) -> None:
+    print(f"error: {error}", file=sys.stderr)
 
 
 def show_warning(message: str) -> None:
@@ -18,11 +26,31 @@ def show_warning(message: str) -> None:
 
 @contextmanager
 def progress() -> Iterator[Progress]:
-    """Yield a callback that draws the current stage on a terminal, and does nothing anywhere else."""
-    if not sys.stderr.isatty():
-        yield lambda stage, done, total: None
-        return
-    from pumper.cli.bars import bars
+    """Yield a callback that draws the current stage on a terminal, and shows nothing anywhere else."""
+    if relay := _relay.get():
+        yield relay
+    elif sys.stderr.isatty():
+        from pumper.cli.bars import bars
 
-    with bars() as draw:
-        yield lambda stage, done, total: draw({stage: (done, total)})
+        with bars() as draw:
+            yield lambda stage, done, total: draw({stage: (done, total)})
+    else:
+        yield lambda stage, done, total: None
+
+
+@contextmanager
+def relaying_progress(relay: Progress) -> Iterator[None]:
+    """Send progress to `relay`, when the stage changes and otherwise only now and then."""
+    last = ("", 0.0)
+
+    def throttled(stage: str, done: float, total: float | None) -> None:
+        nonlocal last
+        if stage != last[0] or time.monotonic() - last[1] >= RELAY_SECONDS:
+            last = (stage, time.monotonic())
+            relay(stage, float(done), None if total is None else float(total))
+
+    token = _relay.set(throttled)
+    try:
+        yield
+    finally:
+        _relay.reset(token)

@@ -1,6 +1,5 @@
 """The `pumper` command: finds the subcommand, loads only its module, and turns failures into short messages."""
 
-import errno
 import importlib
 import sys
 import warnings
@@ -11,7 +10,8 @@ import typer
 
 from pumper import __version__
 from pumper.cli.console import show_error, show_warning
-from pumper.errors import PumperError, PumperWarning
+from pumper.errors import PumperWarning
+from pumper.steps.failures import EXPECTED, explain
 
 
 class Command(NamedTuple):
@@ -26,6 +26,9 @@ COMMANDS = {
     "run": Command("run:run", "Fetch what is new and, if that is enough, update the tree."),
     "demo": Command("demo:demo", "Run three ticks on a simulated clade."),
     "status": Command("status:status", "Show the current tree, the last tick and the last failure."),
+    "verify": Command("recovery:verify", "Check the database, files and hashes against each other."),
+    "rollback": Command("recovery:rollback", "Make an earlier iteration current again."),
+    "schedule": Command("schedule:app", "Have cron run the project's ticks."),
     "parsimony": Command("engine:parsimony", "Build or extend a tree by parsimony."),
     "search": Command("engine:search", "Search for the maximum-likelihood tree."),
     "evaluate": Command("engine:evaluate", "Fit the model and branch lengths of a given tree."),
@@ -41,12 +44,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         warnings.showwarning = lambda message, *_, **__: show_warning(str(message))
         try:
             dispatch(sys.argv[1:] if arguments is None else arguments)
-        except PumperError as error:
-            show_error(str(error), error.exit_status)
-            sys.exit(error.exit_status)
-        except (OSError, MemoryError) as error:
-            show_error(_describe(error), 1)
-            sys.exit(1)
+        except EXPECTED as error:
+            failure = explain(error)
+            show_error(failure)
+            sys.exit(failure.exit_status)
     sys.exit(0)
 
 
@@ -86,12 +87,3 @@ def _options(
     version: bool = typer.Option(False, "--version", is_eager=True, callback=_show_version, help="Show the version."),
 ) -> None:
     """The options that come before a command."""
-
-
-def _describe(error: OSError | MemoryError) -> str:
-    if isinstance(error, MemoryError):
-        return "Out of memory. Use fewer cores, or cap the search with --memory (search.memory in the config)."
-    cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
-    if error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return f"{cause}. Free some space and run again; nothing is lost."
-    return f"{cause}."

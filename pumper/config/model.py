@@ -1,8 +1,9 @@
 """The whole config: records, then what is done with them."""
 
+import re
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from pumper.config.base import ExistingFile, Section
 from pumper.config.records import RecordsConfig
@@ -11,42 +12,86 @@ from pumper.config.records import RecordsConfig
 class UpdateSettings(Section):
     """When an iteration is due."""
 
-    min_new: int = Field(
-        1, ge=1, description="Species-gene cells added, replaced or removed before an iteration is due"
-    )
+    min_new: int = Field(default=1, ge=1, description="Species-gene cells added, replaced or removed")
+
+
+class AlignSettings(Section):
+    """How each gene is aligned and trimmed."""
+
+    mad: float = Field(default=0.01, gt=0, description="Saturation above which a group is split before aligning")
+    guide_tree: ExistingFile | None = Field(default=None, description="Split along this tree, not the taxonomy")
+    rebuild_growth: float = Field(default=0.2, gt=0, description="Growth since the last rebuild that causes another")
+    max_missing: float = Field(default=0.9, ge=0, le=1, description="Columns with more gaps than this are trimmed")
 
 
 class SearchSettings(Section):
     """How trees are searched and how many are kept."""
 
-    initial_starts: int = Field(10, ge=1, le=1000, description="Parsimony starts of the first iteration")
-    starts_per_tree: int = Field(2, ge=1, le=1000, description="Starts made from each kept tree in an update")
-    keep: int = Field(3, ge=1, le=1000, description="Distinct topologies kept from an iteration")
-    seed: int = Field(1, ge=0, description="The seed from which each start's seed is derived")
-    scratch_every: int | None = Field(None, ge=1, description="Add fresh starts to every Nth update")
-    effort: Literal["fast", "default", "thorough"] = Field("default", description="How hard each search tries")
-    model: str | None = Field(None, description="The substitution model, as for `pumper search --model`")
-    branch_lengths: Literal["linked", "scaled", "unlinked"] = Field("linked", description="How genes share lengths")
-    threads: int = Field(1, ge=1, description="Threads of one search")
-    memory: str | None = Field(
-        None, pattern=r"(?i)^\d+(\.\d+)?\s*([KMGT]i?)?B?$", description="Cap on one search's buffers, such as 500M"
+    initial_starts: int = Field(default=10, ge=1, le=1000, description="Parsimony starts of the first iteration")
+    starts_per_tree: int = Field(default=2, ge=1, le=1000, description="Starts made from each kept tree in an update")
+    keep: int = Field(default=3, ge=1, le=1000, description="Distinct topologies kept from an iteration")
+    seed: int = Field(default=1, ge=0, description="The seed from which each start's seed is derived")
+    scratch_every: int | None = Field(default=None, ge=1, description="Add fresh starts to every Nth update")
+    effort: Literal["fast", "default", "thorough"] = Field(default="default", description="How hard a search tries")
+    model: str | None = Field(default=None, description="The substitution model, as for `pumper search --model`")
+    branch_lengths: Literal["linked", "scaled", "unlinked"] = Field(
+        default="linked", description="How the partitions share branch lengths"
     )
+    threads: int = Field(default=1, ge=1, description="Threads of one search")
+    memory: str | None = Field(default=None, description="Cap on one search's likelihood buffers, such as 500M")
+
+    @field_validator("memory")
+    @classmethod
+    def _is_a_size(cls, memory: str | None) -> str | None:
+        if memory is not None and not re.fullmatch(r"(?i)\d+(\.\d+)? ?[KMGT]B?", memory):
+            raise ValueError(f"expected a size such as 500M or 4G, not {memory!r}")
+        return memory
+
+
+class NotifySettings(Section):
+    """Who is told of a new tree or a failure."""
+
+    command: str | None = Field(default=None, description="A shell command, which gets the message on standard input")
+    email: list[str] = Field(default=[], description="Addresses to write to")
+    smtp: str | None = Field(default=None, description="HOST or HOST:PORT of a mail relay; else `sendmail` is used")
+    events: list[Literal["tree", "failure"]] = Field(default=["tree", "failure"], description="What to announce")
+
+    @field_validator("email")
+    @classmethod
+    def _are_addresses(cls, addresses: list[str]) -> list[str]:
+        for address in addresses:
+            if not re.fullmatch(r"[\w.+'%=][\w.+'%=-]*(@[\w.-]+)?", address):
+                raise ValueError(f"{address!r} is not an e-mail address")
+        return addresses
+
+    @field_validator("smtp")
+    @classmethod
+    def _is_a_relay(cls, relay: str | None) -> str | None:
+        if relay is not None and not re.fullmatch(r"[\w.-]+(:\d{1,5})?", relay):
+            raise ValueError(f"expected HOST or HOST:PORT, not {relay!r}")
+        return relay
 
 
 class Config(RecordsConfig):
     """A PUmPER project's config.yaml."""
 
-    alignment: ExistingFile | None = Field(None, description="A ready alignment, instead of clade and genes")
-    partitions: ExistingFile | None = Field(None, description="The ready alignment's partition file")
+    alignment: ExistingFile | None = Field(default=None, description="A ready alignment, instead of clade and genes")
+    partitions: ExistingFile | None = Field(default=None, description="The ready alignment's partition file")
+    align: AlignSettings = AlignSettings()
     update: UpdateSettings = UpdateSettings()
     search: SearchSettings = SearchSettings()
+    notify: NotifySettings = NotifySettings()
+
+    @property
+    def follows_ncbi(self) -> bool:
+        return self.clade is not None and self.source is None
 
     @model_validator(mode="after")
     def _one_kind_of_input(self) -> Self:
         if self.alignment and (self.genes or self.clade):
-            raise ValueError("give either `alignment` or `clade` and `genes`, not both")
+            raise ValueError("give either `alignment`, or `clade` and `genes`, but not both")
         if not self.alignment and not self.genes:
             raise ValueError("name at least one gene under `genes`, or give a ready `alignment`")
         if self.partitions and not self.alignment:
-            raise ValueError("`partitions` belongs with `alignment`; genes are partitioned by themselves")
+            raise ValueError("`partitions` belongs with `alignment`; each of `genes` is a partition already")
         return self

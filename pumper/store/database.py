@@ -1,20 +1,15 @@
 """Opens a project's SQLite database, creating or upgrading its schema on the way."""
 
-import importlib
-import pkgutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from sqlalchemy import Connection, Engine, NullPool, create_engine, event, inspect, text
+from sqlalchemy import Engine, NullPool, create_engine, event, inspect, text
 from sqlalchemy.exc import DatabaseError
 
-from pumper import __version__
 from pumper.errors import InputError, PumperError
-
-REVISIONS = ("0001",)
-"""The alembic revisions, oldest first. Listing them here spares every tick the import of alembic."""
+from pumper.store.format import REVISIONS, check_revision
 
 BUSY_SECONDS = 60
 
@@ -69,20 +64,8 @@ def _make_current(engine: Engine, path: Path) -> None:
         revision = None
         if inspect(connection).has_table("alembic_version"):
             revision = connection.scalar(text("SELECT version_num FROM alembic_version"))
-        if revision is not None and revision not in REVISIONS:
-            raise InputError(
-                f"{path} is in format {revision}, which is newer than PUmPER {__version__} can read. "
-                "Upgrade with `pip install --upgrade pumper-phylo`."
-            )
+            check_revision(path, revision)
         if revision != REVISIONS[-1]:
-            _upgrade(connection)
+            from pumper.store.migrations import upgrade
 
-
-def _upgrade(connection: Connection) -> None:
-    from pumper import store
-    from pumper.store.schema import metadata
-
-    for module in pkgutil.iter_modules(store.__path__):
-        if module.name.endswith("_tables"):
-            importlib.import_module(f"pumper.store.{module.name}")
-    metadata.create_all(connection)
+            upgrade(connection)

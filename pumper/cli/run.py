@@ -1,0 +1,104 @@
+"""`pumper run`: one tick."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pumper.cli.console import progress
+from pumper.steps.lifecycle import describe_outcome, leading, prepare
+from pumper.steps.manifest import read_manifest
+from pumper.steps.prologue import plan_step, preview, sync_step
+from pumper.steps.tick import Options, Tick
+from pumper.steps.workflow import run_snakemake
+from pumper.store.layout import Project
+from pumper.store.lock import BusyError
+
+
+def run(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="The project.")] = Path(),
+    cores: Annotated[int | None, typer.Option(min=1, help="Cores to use; all by default.")] = None,
+    as_of: Annotated[
+        datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="Hide later records.")
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Update even if too little is new, and accept a loss of many records.")
+    ] = False,
+    scratch: Annotated[bool, typer.Option("--scratch", help="Update, and let fresh starts compete.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would be done, and change nothing.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Print only errors; the rest is in logs/pumper.log.")] = False,
+) -> None:
+    """Fetch what is new and, if that is enough, update the tree. It is safe to repeat or interrupt at any time."""
+    project = Project.find(folder)
+    options = Options(as_of.date().isoformat() if as_of else None, force, scratch)
+    if dry_run:
+        with progress() as report:
+            outcome = preview(project, options, report)
+        print(outcome)
+        return
+    if quiet:
+        warnings.showwarning = lambda *_, **__: None
+    try:
+        published, outcome = run_tick(project, options, cores)
+    except BusyError as busy:
+        published, outcome = False, str(busy)
+    # cron mails whatever is printed, so a tick without news speaks only to a terminal.
+    if not quiet and (published or sys.stdout.isatty()):
+        print(outcome)
+
+
+def run_tick(project: Project, options: Options, cores: int | None = None) -> tuple[bool, str]:
+    """Return whether an iteration was published, and a line on the outcome."""
+    config = prepare(project)
+    tick = Tick.new(project)
+    with _terminable(), leading(tick, options):
+        # These are the workflow's first two rules. Run here, they spare a tick without news the start of Snakemake.
+        with progress() as report:
+            sync_step(tick, config, report)
+            verdict = plan_step(tick, config, report)
+        if verdict.build:
+            with _watcher(tick) as watch:
+                run_snakemake(tick, cores or _usable_cores(), watch)
+        return bool(verdict.build), describe_outcome(tick)
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _terminable() -> Iterator[None]:
+    """Treat `kill` like Ctrl-C, so that the tick's other processes end too."""
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def _watcher(tick: Tick) -> Iterator[Callable[[], None]]:
+    """Yield a function that, on a terminal, draws a bar for the iteration and one for each running step."""
+    build = tick.build()
+    if build is None or not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from pumper.cli.bars import bars
+
+    milestones = [build.aligned(gene) for gene in build.plan.aligned] + [build.matrix_size, build.ranking]
+    milestones += [build.folder / task.marker for task in read_manifest(build.folder).values()]
+
+    def watch() -> None:
+        overall = {f"Iteration {build.plan.number}": (sum(path.exists() for path in milestones), len(milestones) + 1)}
+        steps = {f"  {step.name} {step.stage}": (step.done, step.total) for step in tick.activities()}
+        draw({**overall, **steps})
+
+    with bars() as draw:
+        yield watch

@@ -1,0 +1,51 @@
+"""`pumper schedule`: the project's entry in the crontab."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pumper.errors import PumperWarning
+from pumper.steps.schedule import find_entry, install_entry, remove_entry
+from pumper.store.layout import Project
+
+app = typer.Typer(help="Have cron run the project's ticks.")
+
+Folder = Annotated[Path, typer.Argument(metavar="[DIR]", help="The project.")]
+
+
+@app.command()
+def install(
+    folder: Folder = Path(),
+    when: Annotated[
+        str | None, typer.Option(help="cron's five fields, or hourly, daily, weekly or monthly. Nightly by default.")
+    ] = None,
+    cores: Annotated[int | None, typer.Option(min=1, help="Cores for each tick; all by default.")] = None,
+) -> None:
+    """Add the project's entry, or replace it."""
+    from pumper.config import load_config
+
+    project = Project.find(folder)
+    load_config(project.config)
+    print(install_entry(project, when, cores))
+    if os.environ.get("NCBI_API_KEY"):
+        message = (
+            "cron will not see your NCBI_API_KEY. To use it, put a line NCBI_API_KEY=... at the top of the crontab."
+        )
+        warnings.warn(message, PumperWarning, stacklevel=1)
+
+
+@app.command()
+def show(folder: Folder = Path()) -> None:
+    """Show the project's entry."""
+    project = Project(folder.resolve())
+    print(find_entry(project) or f"{project.folder} is not scheduled.")
+
+
+@app.command()
+def remove(folder: Folder = Path()) -> None:
+    """Remove the project's entry. For a project that has been moved or deleted, name its old folder."""
+    project = Project(folder.resolve())
+    print(f"{project.folder} {'is no longer' if remove_entry(project) else 'was not'} scheduled.")

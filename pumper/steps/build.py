@@ -1,0 +1,112 @@
+"""The work folder in which one iteration is built, and the plan that it follows."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+from pumper.steps.contents import Changes
+from pumper.store.files import read_json, write_json
+from pumper.store.iteration_folder import IterationFolder
+from pumper.store.layout import Project
+
+
+@dataclass(frozen=True)
+class Start:
+    """One search. An `update` extends the parent iteration's kept tree of rank `tree`, and a `fresh` one has none."""
+
+    number: int
+    kind: Literal["fresh", "update"]
+    seed: int
+    tree: int | None = None
+
+    @property
+    def name(self) -> str:
+        return f"start-{self.number:02d}"
+
+    @property
+    def search(self) -> str:
+        return f"search-{self.number:02d}"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is fixed when a build begins. Later steps read this and not the config, which may be edited meanwhile.
+
+    Attributes:
+        reason: Why the iteration is due.
+        aligned: The genes to align; none for a ready alignment.
+        settings: The config's sections that later steps need, as JSON.
+        inputs: Hashes of what the iteration is made from.
+        version: The release that made the plan.
+    """
+
+    number: int
+    parent: int | None
+    reason: str
+    as_of: str | None
+    scratch: bool
+    genes: list[str]
+    aligned: list[str]
+    starts: list[Start]
+    changes: Changes
+    settings: dict[str, Any]
+    inputs: dict[str, Any]
+    version: str
+
+
+@dataclass(frozen=True)
+class Build:
+    """`work/NNN`. It appears whole by one rename, and outlives a killed tick so that the next can carry on."""
+
+    folder: Path
+
+    @classmethod
+    def unfinished(cls, project: Project) -> list["Build"]:
+        return [cls(plan.parent) for plan in sorted(project.work.glob("[0-9]*/plan.json"))]
+
+    @cached_property
+    def plan(self) -> Plan:
+        saved = read_json(self.folder / "plan.json")
+        starts = [Start(**start) for start in saved["starts"]]
+        return Plan(**saved | {"starts": starts, "changes": Changes(**saved["changes"])})
+
+    def write_plan(self, plan: Plan) -> None:
+        write_json(self.folder / "plan.json", asdict(plan))
+
+    @property
+    def iteration(self) -> IterationFolder:
+        """The files that will be published."""
+        return IterationFolder(self.folder / "iteration")
+
+    @property
+    def selection(self) -> Path:
+        return self.folder / "selection.json"
+
+    @property
+    def parent_fits(self) -> Path:
+        """The parent's `fits`, as in `IterationFolder.fits`, and its `labels` by key."""
+        return self.folder / "parent-fits.json.gz"
+
+    @property
+    def matrix_size(self) -> Path:
+        """Written once the supermatrix and everything else that the tasks read are in place."""
+        return self.folder / "supermatrix.json"
+
+    @property
+    def ranking(self) -> Path:
+        """A row for each search, best first. Written once the best trees are kept."""
+        return self.folder / "ranking.json"
+
+    @property
+    def failed(self) -> Path:
+        """Exists once a tick has failed in this build."""
+        return self.folder / "failed"
+
+    def gene_job(self, gene: str) -> Path:
+        """A gene's sequences, its earlier alignment and the settings for aligning it."""
+        return self.folder / "genes" / f"{gene}.json.gz"
+
+    def aligned(self, gene: str) -> Path:
+        """Says whether the gene's alignment was extended, rebuilt or unchanged."""
+        return self.folder / "aligned" / f"{gene}.json"

@@ -1,0 +1,92 @@
+"""The part of a tick that always runs: the sync, and the verdict on whether to go on."""
+
+import sqlite3
+import tempfile
+from collections.abc import Callable
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+
+from sqlalchemy import Engine
+
+from pumper.config import Config, load_config
+from pumper.data.text import write_text
+from pumper.errors import InputError, PumperError
+from pumper.steps.inputs import Inputs, from_ready, from_records
+from pumper.steps.plan import describe_proposal, plan_iteration, propose
+from pumper.steps.ready import read_ready
+from pumper.steps.selection import Selection
+from pumper.steps.tick import Options, Tick, Verdict
+from pumper.store.database import open_store
+from pumper.store.files import write_json
+from pumper.store.format import refuse_newer
+from pumper.store.layout import Project
+from pumper.store.reconcile import enter_folders, reconcile
+
+Progress = Callable[[str, float, float | None], None]
+
+
+def sync_step(tick: Tick, config: Config, progress: Progress) -> None:
+    """Reconcile the project, then sync the records and pick from them, which is one transaction."""
+    database = tick.project.database
+    holds_nothing = not (database.exists() or tick.project.published() or config.follows_ncbi)
+    try:
+        with open_store(database, create=True) as engine:
+            reconcile(tick.project, engine)
+            if not config.alignment:
+                _sync(config, engine, tick.options, progress).save(tick.selection)
+    except InputError:
+        if holds_nothing:
+            database.unlink(missing_ok=True)
+        raise
+    write_text(tick.synced, "")
+
+
+def plan_step(tick: Tick, config: Config, progress: Progress) -> Verdict:
+    inputs = _inputs(config, lambda: Selection.load(tick.selection), progress)
+    with open_store(tick.project.database) as engine, engine.connect() as connection:
+        verdict = plan_iteration(tick.project, config, connection, propose(config, connection, inputs, tick.options))
+    write_json(tick.verdict_file, verdict._asdict())
+    return verdict
+
+
+def preview(project: Project, options: Options, progress: Progress) -> str:
+    """Say what a tick would do, by syncing a throw-away copy of the database."""
+    refuse_newer(project)
+    config = load_config(project.config)
+    if config.follows_ncbi:
+        return (
+            f"The config is valid. A tick would ask NCBI for {', '.join(config.genes)} of {config.clade}, "
+            "and update the tree if enough is new."
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder) / project.database.name
+        if project.database.exists():
+            _copy_database(project.database, copy)
+        with open_store(copy, create=True) as engine:
+            enter_folders(project, engine)
+            inputs = _inputs(config, lambda: _sync(config, engine, options, progress), progress)
+            with engine.connect() as connection:
+                return describe_proposal(propose(config, connection, inputs, options).plan, config)
+
+
+def _sync(config: Config, engine: Engine, options: Options, progress: Progress) -> Selection:
+    from pumper.steps.sync import sync
+
+    as_of = date.fromisoformat(options.as_of) if options.as_of else None
+    return sync(config, engine, as_of=as_of, force=options.force, progress=progress)
+
+
+def _inputs(config: Config, selection: Callable[[], Selection], progress: Progress) -> Inputs:
+    if not config.alignment:
+        return from_records(config, selection())
+    progress("reading the alignment", 0, None)
+    return from_ready(config, read_ready(config.alignment, config.partitions))
+
+
+def _copy_database(source: Path, target: Path) -> None:
+    try:
+        with closing(sqlite3.connect(source)) as original, closing(sqlite3.connect(target)) as copy:
+            original.backup(copy)
+    except sqlite3.Error as error:
+        raise PumperError(f"Cannot copy {source} for a dry run: {error}. Try `pumper verify`.") from error

@@ -1,0 +1,82 @@
+"""Files and folders that a crash leaves either whole or absent."""
+
+import gzip
+import hashlib
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from pumper.data.text import write_text
+
+
+def read_json(path: Path) -> Any:
+    """Read JSON, which is gzipped if the name ends in `.gz`."""
+    return unpack(path.read_bytes()) if path.suffix == ".gz" else json.loads(path.read_bytes())
+
+
+def write_json(path: Path, value: Any) -> None:
+    """Write JSON: gzipped if the name ends in `.gz`, and otherwise laid out for people."""
+    if path.suffix != ".gz":
+        write_text(path, json.dumps(value, indent=2) + "\n")
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    partial.write_bytes(pack(value))
+    _flush(partial)
+    partial.replace(path)
+
+
+def pack(value: Any) -> bytes:
+    # Higher levels take ten times as long on DNA, to save a fifth.
+    return gzip.compress(json.dumps(value).encode(), compresslevel=3, mtime=0)
+
+
+def unpack(packed: bytes) -> Any:
+    return json.loads(gzip.decompress(packed))
+
+
+def digest(value: Any) -> str:
+    """Return the SHA-256 of a value's JSON."""
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def files_under(folder: Path) -> list[str]:
+    """List a folder's files by relative path, without hidden ones such as half-written files."""
+    relative = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+    return sorted(path.as_posix() for path in relative if not any(part.startswith(".") for part in path.parts))
+
+
+def commit_folder(staging: Path, target: Path) -> None:
+    """Put a folder's content on disk, then give it its name by one rename."""
+    for path in [*staging.rglob("*"), staging]:
+        _flush(path)
+    staging.rename(target)
+    _flush(target.parent)
+
+
+def discard_folder(folder: Path) -> None:
+    """Remove a folder, if there is one. It first loses its name, so that no half-removed one can be mistaken for it."""
+    doomed = folder.with_name(f".{folder.name.lstrip('.')}.discarded")
+    shutil.rmtree(doomed, ignore_errors=True)
+    if folder.exists():
+        folder.rename(doomed)
+        shutil.rmtree(doomed, ignore_errors=True)
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError:
+        # Some network file systems cannot flush a folder.
+        if not path.is_dir():
+            raise
+    finally:
+        os.close(descriptor)

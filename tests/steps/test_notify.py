@@ -1,0 +1,69 @@
+import email
+import os
+import socketserver
+import threading
+
+import pytest
+
+from pumper.config.model import NotifySettings
+from pumper.steps.notify import announce_failure
+from pumper.store.layout import Project
+from tests.projects import configure, pumper, ready_project, tick, write_rows
+
+RECORD = 'printf "%s|%s|%s|" "$PUMPER_EVENT" "$PUMPER_ITERATION" "$PUMPER_PROJECT" >> heard; cat >> heard'
+
+
+def test_a_command_hears_once_of_each_tree_and_of_each_spell_of_failure(tmp_path):
+    project = ready_project(tmp_path / "a $(touch b); 'c'", 5, notify={"command": "exit 3"})
+    assert "notify.command failed: it exited with 3" in pumper("run", project.folder).err
+    configure(project.folder, notify={"command": RECORD})
+    for _ in range(2):
+        tick(project)
+        (project.folder / "matrix.phy").unlink()
+        assert pumper("run", project.folder).status == pumper("run", project.folder).status == 2
+        write_rows(project.folder, 5)
+    heard = [line.split("|") for line in (project.folder / "heard").read_text().splitlines()]
+    folder = str(project.folder)
+    assert [line[:3] for line in heard] == [["tree", "0", folder], ["failure", "", folder], ["failure", "", folder]]
+    assert heard[0][3].startswith("Iteration 0: 5 taxa") and "there is no file" in heard[1][3]
+
+
+def test_only_the_chosen_events_are_announced(tmp_path):
+    assert announce_failure(NotifySettings(command=RECORD, events=["tree"]), Project(tmp_path), "Bad.") == []
+    assert not (tmp_path / "heard").exists()
+
+
+class Relay(socketserver.StreamRequestHandler):
+    """Just enough SMTP to take one message."""
+
+    def handle(self):
+        self.wfile.write(b"220 ready\r\n")
+        for line in self.rfile:
+            if line.upper().startswith(b"DATA"):
+                self.wfile.write(b"354 go on\r\n")
+                self.server.mail = b"".join(iter(self.rfile.readline, b".\r\n"))
+            self.wfile.write(b"221 bye\r\n" if line.upper().startswith(b"QUIT") else b"250 ok\r\n")
+
+
+def by_relay(project, monkeypatch):
+    with socketserver.TCPServer(("127.0.0.1", 0), Relay) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        settings = NotifySettings(email=["me@example.org"], smtp=f"127.0.0.1:{server.server_address[1]}")
+        assert announce_failure(settings, project, "Café is\n.\nclosed.") == []
+        return server.mail
+
+
+def by_sendmail(project, monkeypatch):
+    (project.folder / "sendmail").write_text("#!/bin/sh\ncat > mail")
+    (project.folder / "sendmail").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{project.folder}{os.pathsep}{os.environ['PATH']}")
+    assert announce_failure(NotifySettings(email=["me@example.org"]), project, "Café is\n.\nclosed.") == []
+    return (project.folder / "mail").read_bytes()
+
+
+@pytest.mark.parametrize("send", [by_relay, by_sendmail])
+def test_e_mail(tmp_path, monkeypatch, send):
+    (tmp_path / "two\nlines").mkdir()
+    mail = email.message_from_bytes(send(Project(tmp_path / "two\nlines"), monkeypatch))
+    assert (mail["To"], mail["Subject"]) == ("me@example.org", "PUmPER two lines: a tick has failed")
+    assert "Café is" in mail.get_payload(decode=True).decode() and "closed." in mail.get_payload(decode=True).decode()

@@ -1,0 +1,134 @@
+"""Whole ticks on GenBank records, simulated and real. Steps run in this process."""
+
+import csv
+import re
+import subprocess
+
+import pytest
+
+from pumper.cli.main import dispatch
+from pumper.data.alignment_io import read_alignment, read_sequences
+from pumper.data.newick import read_tree
+from pumper.data.splits import robinson_foulds
+from pumper.data.tree import rename
+from pumper.simulate.clade import GENES, simulate_clade
+from pumper.simulate.flatfile import write_clade
+from pumper.store.files import read_json
+from pumper.store.layout import Project
+from tests.needs import program, shared
+from tests.projects import SMALL_SEARCH, clade_project, configure, copy_project, pumper, snapshot, summary, tick
+
+CLADE = simulate_clade(14, genes=GENES[:2])
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    project = clade_project(tmp_path_factory.mktemp("first"), CLADE)
+    tick(project)
+    return project
+
+
+@pytest.fixture
+def project(first, tmp_path):
+    return copy_project(first, tmp_path / "copy")
+
+
+def test_the_demo_follows_its_clade_towards_the_true_tree(tmp_path):
+    ended = pumper("demo", tmp_path, "--species", 16)
+    assert ended.status == 0, ended.err
+    rows = [line.split() for line in ended.out.splitlines() if re.match(r"\s+\d", line)]
+    assert [(row[0], row[2]) for row in rows] == [("0", "8"), ("1", "13"), ("2", "16")]
+    best, true = read_tree(tmp_path / "latest" / "best.tree"), read_tree(tmp_path / "simulated" / "true.tree")
+    assert float(rows[-1][5]) == pytest.approx(robinson_foulds(best, true, relative=True), abs=1e-3)
+    assert float(rows[-1][5]) < 0.2
+
+
+def test_a_renamed_species_keeps_its_place_and_realigns_nothing(project):
+    old = next(record.species for record in CLADE.records if record.species.label in CLADE.species())
+    new = old._replace(name=old.name.split()[0] + " renominatus")
+    records = [record._replace(species=new) if record.species == old else record for record in CLADE.records]
+    write_clade(type(CLADE)(**vars(CLADE) | {"records": records}), project.folder)
+    given = {}
+
+    def engine(arguments):
+        dispatch(arguments)
+        if arguments[1] == "concatenate":
+            kept = project.work / "001" / "kept"
+            given.update(tree=read_tree(kept / "1.tree"), taxa=read_json(kept / "1.json")["taxa"])
+
+    made = tick(project, engine=engine)
+    assert (made["renamed"], made["added"], made["removed"]) == ({old.label: new.label}, [], [])
+    assert set(made["alignment"].values()) == {"unchanged"}
+    before = rename(read_tree(project.iteration(0) / "best.tree"), {old.label: new.label})
+    assert set(given["tree"].names) == set(before.names) == set(given["taxa"])
+    assert robinson_foulds(given["tree"], before) == 0
+
+
+def test_alignment_settings_reach_the_matrix(project):
+    genes = {"cytb": {"exemplars": "exemplars/cytb.fasta", "codons": True}, "COI": {"protein": True, "model": "WAG"}}
+    configure(project.folder, genes=genes)
+    assert tick(project)["alignment"] == {"cytb": "unchanged", "COI": "rebuilt"}
+    names = re.findall(r"(?m)^(\w+), (\w+) =", (project.latest / "partitions.txt").read_text())
+    assert names == [("DNA", "cytb_pos1"), ("DNA", "cytb_pos2"), ("DNA", "cytb_pos3"), ("WAG", "COI")]
+
+
+def test_a_guide_tree_rebuilds_the_alignments(project):
+    configure(project.folder, align={"guide_tree": "true.tree"})
+    made = tick(project)
+    assert (made["reason"], set(made["alignment"].values())) == ("changed guide_tree", {"rebuilt"})
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"source": {"records": ["gone.gb"]}}, "gone.gb"),
+        ({"clade": "Nusquamia"}, "Nusquamia"),
+        ({"genes": {"cytb": {}, "rbcL": {}}}, "rbcL"),
+    ],
+)
+def test_bad_input_is_named_and_leaves_the_project_as_it_was(project, settings, cause):
+    configure(project.folder, **settings)
+    before = snapshot(project.folder)
+    ended = pumper("run", project.folder)
+    assert ended.status == 2 and cause in ended.err
+    changed = {name for name, _ in snapshot(project.folder).items() ^ before.items()}
+    assert changed == {"logs/status.json", "logs/pumper.log"}
+
+
+def test_a_rebuilt_database_finds_nothing_new(project):
+    project.database.unlink()
+    assert tick(project)["iteration"] == 0
+
+
+@pytest.fixture(scope="module")
+def turtles(tmp_path_factory):
+    corpus, folder = shared("data/genbank/turtles"), tmp_path_factory.mktemp("turtles")
+    genes = {gene: {"exemplars": str(corpus / "baits" / f"{gene}.fasta")} for gene in ("cytb", "ND4", "12S", "COI")}
+    source = {"records": [str(corpus / "records.gb.gz")], "taxonomy": str(corpus / "taxonomy")}
+    configure(folder, clade="Testudines", genes=genes, source=source, search=SMALL_SEARCH | {"effort": "default"})
+    project = Project.find(folder)
+    for year in (2012, 2013, 2014, 2016, 2016):
+        tick(project, "--as-of", f"{year}-12-31")
+    return project
+
+
+def test_the_turtles_grow_over_four_iterations(turtles):
+    made = [summary(turtles, number) for number in turtles.published()]
+    assert [one["num_taxa"] for one in made] == pytest.approx([28, 60, 64, 102], abs=2)
+    assert [one["alignment"]["cytb"] for one in made] == ["rebuilt", "rebuilt", "extended", "rebuilt"]
+    for number, one in enumerate(made[1:]):
+        assert all(start["parent_tree"].startswith(f"iterations/00{number}/") for start in one["starts"])
+    with (turtles.latest / "taxa.tsv").open() as table:
+        taxa = list(csv.DictReader(table, delimiter="\t"))
+    assert [taxon["label"] for taxon in taxa] == list(read_alignment(turtles.latest / "supermatrix.phy").names)
+    assert {taxon["label"] for taxon in taxa if taxon["ND4"]} == set(read_sequences(turtles.latest / "genes/ND4.fasta"))
+
+
+def test_iqtree_reads_the_turtles_files_and_finds_no_better_tree(turtles, tmp_path):
+    def score(name, *options):
+        files = ["-s", turtles.latest / "supermatrix.phy", "-q", turtles.latest / "partitions.txt"]
+        words = [program("iqtree2"), *files, "-m", "GTR+F+G4", "-seed", "1", "--prefix", tmp_path / name, *options]
+        log = subprocess.run(words, capture_output=True, text=True, check=True).stdout
+        return float(re.search(r"BEST SCORE FOUND : (\S+)", log)[1])
+
+    assert score("ours", "-te", turtles.latest / "best.tree") > score("theirs", "-fast") - 5

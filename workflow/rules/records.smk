@@ -1,0 +1,40 @@
+rule sync_records:
+    """Bring the records up to date with their source, and pick one for each species and gene."""
+    input:
+        enter_tick,
+    output:
+        TICK.synced,
+    log:
+        PROJECT.logs / "sync.log",
+    benchmark:
+        PROJECT.logs / "sync.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+    params:
+        step=step("sync"),
+    shell:
+        "{params.step:q} {log:q} > {log:q} 2>&1"
+
+
+checkpoint plan_iteration:
+    """Compare the picks with the current iteration, and lay out the next if enough has changed."""
+    input:
+        TICK.synced,
+    output:
+        TICK.verdict_file,
+    log:
+        PROJECT.logs / "plan.log",
+    benchmark:
+        PROJECT.logs / "plan.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+    params:
+        step=step("plan"),
+    shell:
+        "{params.step:q} {log:q} > {log:q} 2>&1"
