@@ -6,7 +6,7 @@ import numpy as np
 
 from pumper.align.distances import Indices, Sites, Words
 from pumper.align.gene import GAP, Group, Merge, flatten, place_columns
-from pumper.align.grouping import split_groups
+from pumper.align.grouping import order_groups, split_groups
 from pumper.align.order import merge_order
 from pumper.align.progressive import Workers, align_merges
 from pumper.align.scoring import Scoring
@@ -19,7 +19,8 @@ def build(
     singles = [Group.from_text({name: sequence}) for name, sequence in sequences.items()]
     workers.expect(2 * (len(singles) - 1))
     draft = _draft(singles, scoring, workers)
-    memberships = split_groups(draft, [lineages.get(name, ()) for name in sequences], mad)
+    taxa = [lineages.get(name, ()) for name in sequences]
+    memberships = split_groups(draft, taxa, mad)
 
     def align_group(members: Indices) -> Group:
         leaves = [singles[member] for member in members]
@@ -29,8 +30,7 @@ def build(
     for group in workers.map(align_group, memberships):
         groups.append(group)
         workers.advance(len(group.ids) - 1)
-    consensuses = Sites(np.array([draft.consensus(members) for members in memberships]), draft.states)
-    return groups, align_merges(groups, merge_order(np.arange(len(groups)), consensuses.measure), scoring, workers)
+    return groups, align_merges(groups, order_groups(draft, memberships, taxa), scoring, workers)
 
 
 def _draft(singles: Sequence[Group], scoring: Scoring, workers: Workers) -> Sites:

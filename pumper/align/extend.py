@@ -7,7 +7,7 @@ import numpy as np
 from pumper.align.distances import DOUBT, Words
 from pumper.align.gene import BOTH, GAP, LEFT, RIGHT, Group, Merge, Steps, flatten
 from pumper.align.profile import align_profiles, profile_of
-from pumper.align.progressive import Workers, align_merges
+from pumper.align.progressive import Workers, align_merges, merge_last
 from pumper.align.scoring import Scoring
 
 # A row's weight falls as this power of its distance from the new sequence.
@@ -103,8 +103,4 @@ def _reorder(
             order.append(Merge(children[0], children[1], None if changed[node] else merge.path))
         elif children:
             number[node] = children[0]
-    root = number[len(changed) - 1]
-    for stray in range(len(survivors), len(groups)):
-        order.append(Merge(root, stray))
-        root = len(groups) + len(order) - 1
-    return groups, order
+    return groups, merge_last(order, number[len(changed) - 1], range(len(survivors), len(groups)), len(groups))

@@ -1,13 +1,15 @@
-"""Splitting a gene's sequences into groups that are small, overlapping and not saturated.
+"""Splitting a gene's sequences into groups that are small, overlapping and not saturated, and ordering them.
 
 The saturation test is PHLAWD's (Smith, Beaulieu and Donoghue 2009).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from pumper.align.distances import Indices, Sites, Table
+from pumper.align.gene import Merge
 from pumper.align.order import merge_order
 from pumper.data.tree import Tree
 
@@ -53,6 +55,51 @@ def split_groups(sites: Sites, lineages: Sequence[Sequence[str]], mad: float) ->
         else:
             pending += [(child, depth) for child in children]
     return sorted(groups, key=lambda members: members[0])
+
+
+def order_groups(sites: Sites, groups: Sequence[Indices], lineages: Sequence[Sequence[str]]) -> list[Merge]:
+    """Order the merges by the taxonomy, and where that is silent by the distance between consensus sequences.
+
+    Groups that barely overlap wait for others, however close their taxa. A group without a lineage borrows that of
+    its nearest neighbour.
+    """
+    consensuses = Sites(np.array([sites.consensus(members) for members in groups]), sites.states)
+    taxa = [tuple(lineages[members[0]]) for members in groups]
+    classified = np.flatnonzero([bool(lineage) for lineage in taxa])
+    for index, lineage in enumerate(taxa):
+        if len(classified) and not lineage:
+            taxa[index] = taxa[classified[consensuses.measure(np.array([index]), classified)[0].argmin()]]
+    shared_depth = _shared_depths(taxa)
+
+    def measure(first: Indices, second: Indices) -> tuple[Table, Table]:
+        # Distances are at most 1, so one more shared taxon outweighs any of them.
+        distances, overlap = consensuses.measure(first, second)
+        depths = np.array([shared_depth(index)[second] for index in first])
+        return distances - depths * (overlap > LEAST_OVERLAP), overlap
+
+    return merge_order(np.arange(len(groups)), measure)
+
+
+def _shared_depths(lineages: Sequence[tuple[str, ...]]) -> Callable[[int], Indices]:
+    """Return a function that gives the number of taxa which one lineage shares with each lineage.
+
+    In sorted order, two lineages share as many taxa as the least alike neighbours between them.
+    """
+    order = sorted(range(len(lineages)), key=lineages.__getitem__)
+    rank = np.argsort(order)
+    neighbours = np.array([_common_start(lineages[a], lineages[b]) for a, b in pairwise(order)], dtype=np.intp)
+
+    def shared_depth(index: int) -> Indices:
+        before = np.minimum.accumulate(neighbours[: rank[index]][::-1])[::-1]
+        after = np.minimum.accumulate(neighbours[rank[index] :])
+        return np.concatenate([before, [len(lineages[index])], after])[rank]
+
+    return shared_depth
+
+
+def _common_start(one: Sequence[str], other: Sequence[str]) -> int:
+    differing = (depth for depth, (a, b) in enumerate(zip(one, other, strict=False)) if a != b)
+    return next(differing, min(len(one), len(other)))
 
 
 def _passes(sites: Sites, members: Indices, mad: float) -> bool:

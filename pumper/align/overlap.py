@@ -1,7 +1,9 @@
 """Dynamic programming for two profiles: affine gaps, free end gaps.
 
-A pair of columns scores the log of the mean odds of their residues, times the chance that both have one. Half of a
-gap's opening cost is paid at each of its ends, less the share of the other side's rows that have a gap ending there too.
+A pair of columns scores the log of the mean odds of their residues, times the chance that both have one. Gaps cost
+what they would on average between one row of each profile: half of the opening cost falls due wherever a gap starts
+or ends in one row and not in the other. What every path pays for the profiles' own gaps is left out.
+
 Each row of the table is filled by a few short loops in float32, which LLVM vectorises.
 """
 
@@ -14,7 +16,7 @@ from pumper.align.gene import BOTH, LEFT, RIGHT
 from pumper.kernels.compile import jit
 
 IMPOSSIBLE = np.float32(-1e30)
-ONE, FOUR = np.float32(1), np.float32(4)
+ZERO, ONE, TWO, FOUR = np.array([0, 1, 2, 4], dtype=np.float32)
 
 
 class Side(NamedTuple):
@@ -40,16 +42,19 @@ def best_overlap(left: Side, right: Side, gap_open: float, gap_extend: float, of
     half, extend = np.float32(gap_open / 2), np.float32(gap_extend)
     trace = np.empty((height, width), dtype=np.uint8)
     # A row holds the best scores that end in each kind of step; entry j follows j columns of the right side.
-    before, now = _first_row(width), _first_row(width)
-    for column in range(width + 1):
-        before[BOTH, column] = 0
-    scores = np.empty(width, dtype=np.float32)
+    before, now = np.full((4, width + 1), IMPOSSIBLE), np.full((4, width + 1), IMPOSSIBLE)
+    scores, paid = np.empty(width, dtype=np.float32), np.zeros(width + 1, dtype=np.float32)
+    for column in range(width):
+        paid[column + 1] = paid[column] + extend * right.occupancy[column]
     best, last_row, last_column = IMPOSSIBLE, 0, 0
     for row in range(height):
         _score_pairs(left, right, row, np.float32(offset), scores)
+        # A path may start with any pair in the first row or the first column, but not with a gap.
+        _fill(before[BOTH, : width if row == 0 else 1], ZERO)
         _step_both(left, right, row, half, scores, before, now[BOTH, 1:], trace[row])
+        _fill(before[BOTH, : width if row == 0 else 1], IMPOSSIBLE)
         _step_left(left, right, row, half, extend, before, now[LEFT, 1:], trace[row])
-        _step_right(left, right, row, half, extend, now, scores, trace[row])
+        _step_right(left, right, row, half, paid, now, scores, trace[row])
         for column in range(0 if row == height - 1 else width - 1, width):
             if now[BOTH, column + 1] > best:
                 best, last_row, last_column = now[BOTH, column + 1], row, column
@@ -58,19 +63,14 @@ def best_overlap(left: Side, right: Side, gap_open: float, gap_extend: float, of
 
 
 @jit
-def _first_row(width: int) -> NDArray:
-    row = np.empty((4, width + 1), dtype=np.float32)
-    for step in range(4):
-        for column in range(width + 1):
-            row[step, column] = IMPOSSIBLE
-    row[BOTH, 0] = 0
-    return row
+def _fill(values: NDArray, value: np.float32) -> None:
+    for index in range(len(values)):
+        values[index] = value
 
 
 @jit
 def _score_pairs(left: Side, right: Side, row: int, offset: np.float32, scores: NDArray) -> None:
-    for column in range(len(scores)):
-        scores[column] = ONE
+    _fill(scores, ONE)
     for state in range(len(left.states)):
         factor, frequencies = left.states[state, row], right.states[state]
         for column in range(len(scores)):
@@ -78,7 +78,7 @@ def _score_pairs(left: Side, right: Side, row: int, offset: np.float32, scores: 
     here, occupancy = left.occupancy[row], right.occupancy
     for column in range(len(scores)):
         # Close to the logarithm over the range of the odds, and unlike it vectorised and the same on every machine.
-        root = np.sqrt(scores[column])
+        root = np.sqrt(scores[column] if scores[column] > ZERO else ZERO)
         scores[column] = (FOUR * (root - ONE) / (root + ONE) + offset) * here * occupancy[column]
 
 
@@ -97,9 +97,9 @@ def _step_both(
     opened = left.opens[row]
     after_both, after_left, after_right = before[BOTH], before[LEFT], before[RIGHT]
     for column in range(len(result)):
-        from_both = after_both[column] + half * (opened * right.opens[column] + closed * right.closes[column])
-        from_left = after_left[column] - half * right.occupancy[column] * (ONE - closed)
-        from_right = after_right[column] - half * here * (ONE - right.closes[column])
+        from_both = after_both[column] + half * TWO * (opened * right.opens[column] + closed * right.closes[column])
+        from_left = after_left[column] - half * right.occupancy[column] * (ONE - TWO * closed)
+        from_right = after_right[column] - half * here * (ONE - TWO * right.closes[column])
         best, origin = _best_of(from_both, from_left, from_right)
         result[column] = best + scores[column]
         trace[column] = origin << (2 * BOTH)
@@ -119,7 +119,7 @@ def _step_left(
     here, opened = left.occupancy[row], left.opens[row]
     after_both, after_left, after_right = before[BOTH, 1:], before[LEFT, 1:], before[RIGHT, 1:]
     for column in range(len(result)):
-        opening = half * right.occupancy[column] * (ONE - opened)
+        opening = half * right.occupancy[column] * (ONE - TWO * opened)
         best, origin = _best_of(
             after_both[column] - opening, after_left[column], after_right[column] - opening - half * here
         )
@@ -129,29 +129,24 @@ def _step_left(
 
 @jit
 def _step_right(
-    left: Side,
-    right: Side,
-    row: int,
-    half: np.float32,
-    extend: np.float32,
-    now: NDArray,
-    starts: NDArray,
-    trace: NDArray,
+    left: Side, right: Side, row: int, half: np.float32, paid: NDArray, now: NDArray, starts: NDArray, trace: NDArray
 ) -> None:
+    """These steps depend on their neighbour. With the extension costs summed in `paid`, that is a running maximum."""
     here = left.occupancy[row]
     after_both, after_left, result = now[BOTH], now[LEFT], now[RIGHT, 1:]
-    # These steps depend on their neighbour, so only the bare recurrence runs one column at a time.
     for column in range(len(result)):
-        opening = half * here * (ONE - right.opens[column])
-        starts[column] = max(after_both[column], after_left[column] - half * right.occupancy[column]) - opening
+        from_left = after_left[column] - half * right.occupancy[column]
+        opening = half * here * (ONE - TWO * right.opens[column])
+        starts[column] = (from_left if from_left > after_both[column] else after_both[column]) - opening + paid[column]
     running = IMPOSSIBLE
     for column in range(len(result)):
-        running = (running if running > starts[column] else starts[column]) - extend * right.occupancy[column]
+        running = running if running > starts[column] else starts[column]
         result[column] = running
-    after_right = now[RIGHT]
+    paid_after = paid[1:]
     for column in range(len(result)):
-        origin = BOTH if after_both[column] >= after_left[column] - half * right.occupancy[column] else LEFT
-        trace[column] |= (RIGHT if after_right[column] > starts[column] else origin) << (2 * RIGHT)
+        origin = LEFT if after_left[column] - half * right.occupancy[column] > after_both[column] else BOTH
+        trace[column] |= (RIGHT if result[column] > starts[column] else origin) << (2 * RIGHT)
+        result[column] -= paid_after[column]
 
 
 @jit

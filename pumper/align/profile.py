@@ -4,6 +4,7 @@ Gaps before a row's first residue and after its last are missing data, not delet
 nothing about the columns that it does not reach.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,7 @@ RESIDUES, COVERAGE = -2, -1
 
 # Columns with a smaller share of residues are insertions in a few rows. Leaving them out of the dynamic programming
 # keeps its cost near the square of the gene's length, however wide the alignment grows.
-SPARSE = 0.05
-POWER = 0.5
+SPARSE = 0.12
 
 
 class Profile(NamedTuple):
@@ -47,7 +47,7 @@ def profile_of(rows: Rows, scoring: Scoring, weights: NDArray[np.float64] | None
 
 def join_profiles(left: Profile, right: Profile, path: Steps) -> Profile:
     """Return the profile of a merge. A side weighs as the root of its size, since its rows are not independent."""
-    share = left.size**POWER / (left.size**POWER + right.size**POWER)
+    share = 1 / (1 + math.sqrt(right.size / left.size))
     counts = np.zeros((len(path), left.counts.shape[1]), dtype=np.float32)
     _add_side(counts, left.counts, path != RIGHT, share)
     _add_side(counts, right.counts, path != LEFT, 1 - share)
@@ -56,7 +56,7 @@ def join_profiles(left: Profile, right: Profile, path: Steps) -> Profile:
 
 def align_profiles(left: Profile, right: Profile, scoring: Scoring) -> Steps:
     """Return the best path with free end gaps. Profiles that overlap no better than by chance lie end to end."""
-    left_dense, right_dense = _dense_columns(left), _dense_columns(right)
+    left_dense, right_dense = left.occupancy() >= SPARSE, right.occupancy() >= SPARSE
     pairs, score = best_overlap(
         _side(left, left_dense, scoring.excess),
         _side(right, right_dense, np.eye(len(scoring.excess), dtype=np.float32)),
@@ -64,20 +64,17 @@ def align_profiles(left: Profile, right: Profile, scoring: Scoring) -> Steps:
         scoring.gap_extend,
         scoring.offset,
     )
-    shorter = min(len(left_dense), len(right_dense))
-    chance = min(np.log(len(left_dense) * len(right_dense)) * 0.75, 0.1 * shorter)
-    if score < chance:
+    shorter, longer = sorted((int(left_dense.sum()), int(right_dense.sum())))
+    # The best chance score grows with the log of the table. Very short sequences could never reach that.
+    if score < min(0.75 * math.log(shorter * longer), 0.1 * shorter):
         return np.repeat(np.array([LEFT, RIGHT], dtype=np.uint8), [len(left.counts), len(right.counts)])
-    return _with_sparse_columns(pairs, left.occupancy() >= SPARSE, right.occupancy() >= SPARSE)
+    return _with_sparse_columns(pairs, left_dense, right_dense)
 
 
-def _dense_columns(profile: Profile) -> NDArray[np.intp]:
-    return np.flatnonzero(profile.occupancy() >= SPARSE)
-
-
-def _side(profile: Profile, columns: NDArray[np.intp], transform: NDArray[np.float32]) -> Side:
+def _side(profile: Profile, dense: NDArray[np.bool_], transform: NDArray[np.float32]) -> Side:
+    columns = np.flatnonzero(dense)
     occupancy = profile.occupancy()[columns]
-    change = np.diff(occupancy, prepend=occupancy[0])
+    change = occupancy - np.concatenate([occupancy[:1], occupancy[:-1]])
     return Side(
         _frequencies(profile.counts, columns, transform), occupancy, np.maximum(-change, 0), np.maximum(change, 0)
     )

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
-from pumper.align.gene import Group, Merge
+from pumper.align.gene import BOTH, Group, Merge
 from pumper.align.profile import Profile, align_profiles, join_profiles, profile_of
 from pumper.align.scoring import Scoring
 
@@ -14,6 +14,7 @@ Result = TypeVar("Result")
 
 # Merges are taken this many at a time, which bounds the profiles in memory.
 WINDOW = 256
+RETRIES = 3
 
 
 class Workers:
@@ -27,6 +28,10 @@ class Workers:
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         return self._pool.map(function, items) if self._pool else map(function, items)
+
+    def silent(self) -> "Workers":
+        """Return the same threads for work that was not expected."""
+        return Workers(self._pool)
 
     def expect(self, amount: int) -> None:
         self._total += amount
@@ -47,7 +52,49 @@ def start_workers(threads: int, progress: Callable[[int, int], None] | None) -> 
 
 
 def align_merges(groups: Sequence[Group], merges: Sequence[Merge], scoring: Scoring, workers: Workers) -> list[Merge]:
-    """Return the merges with every missing path filled in. Each merge is one unit of progress."""
+    """Return the merges with every missing path filled in. Each merge is one unit of progress.
+
+    Where the two sides of a merge do not overlap, the smaller one moves to the end of the order: by then a longer
+    sequence may have joined that shows where it belongs.
+    """
+    aligned = _fill_paths(groups, merges, scoring, workers)
+    for _ in range(RETRIES):
+        apart = [merge.path is not None and BOTH not in merge.path for merge in aligned]
+        if apart == sorted(apart):
+            break
+        aligned = _fill_paths(groups, _postpone(aligned, apart), scoring, workers.silent())
+    return aligned
+
+
+def _postpone(merges: Sequence[Merge], apart: Sequence[bool]) -> list[Merge]:
+    leaves = len(merges) + 1
+    number, size, changed = list(range(leaves)), [1] * leaves, [False] * leaves
+    order: list[Merge] = []
+    postponed = []
+    for merge, is_apart in zip(merges, apart, strict=True):
+        changed.append(is_apart or changed[merge.left] or changed[merge.right])
+        if is_apart:
+            larger, smaller = sorted(merge[:2], key=lambda node: -size[node])
+            postponed.append(number[smaller])
+            number.append(number[larger])
+            size.append(size[larger])
+        else:
+            number.append(leaves + len(order))
+            size.append(size[merge.left] + size[merge.right])
+            order.append(Merge(number[merge.left], number[merge.right], None if changed[-1] else merge.path))
+    return merge_last(order, number[-1], postponed, leaves)
+
+
+def merge_last(order: Sequence[Merge], root: int, nodes: Iterable[int], leaves: int) -> list[Merge]:
+    """Lengthen an order, whose last node is `root`, by merging `nodes` into it one by one."""
+    longer = list(order)
+    for node in nodes:
+        longer.append(Merge(root, node))
+        root = leaves + len(longer) - 1
+    return longer
+
+
+def _fill_paths(groups: Sequence[Group], merges: Sequence[Merge], scoring: Scoring, workers: Workers) -> list[Merge]:
     aligned = list(merges)
     profiles: dict[int, Profile] = {}
 

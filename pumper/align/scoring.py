@@ -35,11 +35,13 @@ def scoring_for(protein: bool) -> Scoring:
 
 
 def _dna_scoring() -> Scoring:
-    same, transition, transversion = 0.66, 0.18, 0.08
+    same, transition, transversion = 0.74, 0.14, 0.06
     chances = np.full((4, 4), transversion)
     chances[range(4), range(4)] = same
     chances[range(4), [2, 3, 0, 1]] = transition
-    return Scoring(*_tables(DNA), (4 * chances - 1).astype(np.float32), 6.0, 0.15, 0.05, word=7)
+    return Scoring(
+        *_tables(DNA), (4 * chances - 1).astype(np.float32), gap_open=6.0, gap_extend=0.2, offset=0.1, word=7
+    )
 
 
 def _protein_scoring() -> Scoring:
@@ -48,7 +50,9 @@ def _protein_scoring() -> Scoring:
     states = PROTEIN.states
     half_bits = substitution_matrices.load("BLOSUM62")
     odds = 2 ** (np.array([[half_bits[a][b] for b in states] for a in states]) / 2)
-    return Scoring(*_tables(PROTEIN), (odds - 1).astype(np.float32), 4.5, 0.2, 0.1, word=3)
+    # One gene within a clade is less diverged than the families behind BLOSUM62, so identity counts for more.
+    odds = 0.7 * odds + 0.3 * len(states) * np.eye(len(states))
+    return Scoring(*_tables(PROTEIN), (odds - 1).astype(np.float32), gap_open=5.0, gap_extend=0.15, offset=0.1, word=3)
 
 
 def _tables(alphabet: Alphabet) -> tuple[NDArray[np.float32], NDArray[np.int8]]:

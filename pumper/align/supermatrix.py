@@ -32,7 +32,7 @@ class Gene:
     model: str | None = None
 
 
-def kept_columns(gene: Gene) -> NDArray[np.intp]:
+def _kept_columns(gene: Gene) -> NDArray[np.intp]:
     """Return the columns that survive trimming. A row that would be left without data keeps its own columns."""
     alphabet = PROTEIN if gene.protein else DNA
     known = alphabet.masks != alphabet.unknown
@@ -41,10 +41,20 @@ def kept_columns(gene: Gene) -> NDArray[np.intp]:
         depth += known[_letters(row)]
     kept = (len(gene.rows) - depth) / len(gene.rows) <= gene.max_missing
     rescued = np.zeros_like(kept)
-    for row in gene.rows.values():
+    alone = []
+    for name, row in gene.rows.items():
         has_data = known[_letters(row)]
         if not (has_data & kept).any():
             rescued |= has_data
+        if len(gene.rows) > 1 and not (depth[has_data] > 1).any():
+            alone.append(name)
+    if alone:
+        warnings.warn(
+            f"In gene {gene.name}, these sequences overlap no other, so it cannot place them: {', '.join(alone)}. "
+            "Check that they are this gene and on the right strand.",
+            PumperWarning,
+            stacklevel=3,
+        )
     return np.flatnonzero(kept | rescued)
 
 
@@ -54,7 +64,7 @@ def concatenate(genes: Sequence[Gene]) -> tuple[Alignment, list[Partition]]:
         raise InputError("There are no genes to concatenate. A supermatrix needs at least one.")
     names = tuple(sorted({name for gene in genes for name in gene.rows}))
     row_of = {name: index for index, name in enumerate(names)}
-    kept = [kept_columns(gene) for gene in genes]
+    kept = [_kept_columns(gene) for gene in genes]
     matrix = np.full((len(names), sum(map(len, kept))), GAP, dtype=np.uint8)
     partitions: list[Partition] = []
     start = 0

@@ -14,6 +14,9 @@ from pumper.errors import InputError
 
 Outcome = Literal["rebuilt", "extended", "unchanged"]
 
+# Aligning two sequences takes a byte for each pair of their residues: 900 MB at this length.
+LONGEST = 30_000
+
 
 def update_alignment(
     sequences: Mapping[str, str],
@@ -32,7 +35,7 @@ def update_alignment(
 
     Args:
         sequences: All of the gene's sequences, by id. Case and gaps are ignored; every other letter is kept.
-        lineages: Each id's taxa, root first, down which a saturated group is split. Ids may be missing.
+        lineages: Each id's taxa, root first, which guide the splits and merges. Ids may be missing.
         mad: The largest saturation that a group may have.
         rebuild_growth: Start afresh once the number of sequences has grown by this share since the last rebuild.
             A change of `protein` or `mad`, or more new sequences than kept ones, does so too.
@@ -70,4 +73,9 @@ def _residues(name: str, sequence: str) -> str:
     residues = sequence.upper().replace("-", "").replace(".", "")
     if not residues:
         raise InputError(f"Sequence {name!r} has no residues. Leave it out.")
+    if len(residues) > LONGEST:
+        raise InputError(
+            f"Sequence {name!r} has {len(residues):,} residues, and at most {LONGEST:,} can be aligned. "
+            "Cut the gene out of it, or divide it into several genes."
+        )
     return residues

@@ -27,7 +27,8 @@ def test_columns_beyond_the_limit_are_dropped(limit, kept):
 
 def test_trimming_leaves_no_taxon_without_data():
     rows = {f"t{index}": "ACG---" for index in range(20)} | {"t0": "ACG--A", "alone": "---TT-"}
-    assert concatenate([Gene("g", rows)])[0].sequences()["alone"] == "---TT"
+    with pytest.warns(PumperWarning, match="overlap no other.*: alone. "):
+        assert concatenate([Gene("g", rows)])[0].sequences()["alone"] == "---TT"
 
 
 def test_codon_positions_survive_fragments_indels_and_a_frameshift():

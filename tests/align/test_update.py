@@ -95,6 +95,18 @@ def test_fragments_in_one_genus_are_placed_by_another_genus():
     assert rows == {"end": "-" * 350 + whole[350:], "start": whole[:250] + "-" * 350, "whole": whole}
 
 
+def test_fragments_stay_placed_when_their_bridge_is_removed():
+    generator = random.Random(4)
+    whole = random_sequence(generator, 600)
+    distant = "".join(generator.choice("ACGT") if generator.random() < 0.3 else base for base in whole)
+    groups = [{"end": whole[350:]}, {"bridge": whole, "start": whole[:250] + "-" * 350}, {"distant": distant}]
+    data = {"groups": groups, "merges": [[0, 1, "350R250B"], [3, 2, "600B"]]}
+    first = GeneAlignment.from_data(data | {"protein": False, "mad": 0.01, "rebuilt_size": 4})
+    expected = first.rows()
+    del expected["bridge"]
+    assert update_alignment(ungapped(expected), first)[0].rows() == expected
+
+
 def test_a_newcomer_that_overlaps_nothing_becomes_its_own_group():
     whole = random_sequence(random.Random(3), 600)
     sequences = dict.fromkeys("abcdefgh", whole[:250])
@@ -198,7 +210,12 @@ def test_progress_counts_up_to_its_total():
 
 @pytest.mark.parametrize(
     ("sequences", "message"),
-    [({}, "no sequences"), ({"a": "--"}, "'a' has no residues"), ({"a": "ACé"}, "'é' at position 3")],
+    [
+        ({}, "no sequences"),
+        ({"a": "--"}, "'a' has no residues"),
+        ({"a": "ACé"}, "'é' at position 3"),
+        ({"a": "A" * 30_001}, "30,001 residues"),
+    ],
 )
 def test_bad_input_names_its_cause(sequences, message):
     with pytest.raises(InputError, match=message):
