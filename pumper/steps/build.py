@@ -57,7 +57,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Build:
-    """`work/NNN`. It appears whole by one rename, and outlives a killed tick so that the next can carry on."""
+    """`.pumper/NNN`. It appears whole by one rename, and outlives a killed tick so that the next can carry on."""
 
     folder: Path
 

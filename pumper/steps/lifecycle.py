@@ -126,13 +126,11 @@ def _record_success(tick: Tick, started: str) -> None:
 
 def _prune(project: Project) -> None:
     """Remove the work folders of published iterations, and the logs of old ones."""
-    published = set(project.published())
-    for folder in project.work.glob("[0-9]*"):
-        if folder.name.isdecimal() and int(folder.name) in published:
-            discard_folder(folder)
-    logs = [folder for folder in project.logs.glob("[0-9]*") if folder.name.isdecimal()]
-    for folder in sorted(logs, key=lambda folder: int(folder.name))[:-ITERATIONS_WITH_LOGS]:
-        shutil.rmtree(folder, ignore_errors=True)
+    names = [project.iteration(number).name for number in project.published()]
+    for name in {folder.name for folder in project.work.iterdir()}.intersection(names):
+        discard_folder(project.work / name)
+    for name in {folder.name for folder in project.logs.iterdir()}.intersection(names[:-ITERATIONS_WITH_LOGS]):
+        shutil.rmtree(project.logs / name, ignore_errors=True)
 
 
 def _announced(problems: list[str]) -> bool:

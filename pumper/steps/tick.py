@@ -43,7 +43,7 @@ class Activity(NamedTuple):
 
 @dataclass(frozen=True)
 class Tick:
-    """`work/tick-XXXX`. The next leader removes it, which tells stragglers that their tick is over."""
+    """`.pumper/tick-XXXX`. The next leader removes it, which tells stragglers that their tick is over."""
 
     project: Project
     name: str

@@ -37,7 +37,7 @@ class Project:
     @property
     def work(self) -> Path:
         """Locks and unfinished work. Between ticks it can be deleted, at the cost of repeating that work."""
-        return self.folder / "work"
+        return self.folder / ".pumper"
 
     @property
     def latest(self) -> Path:

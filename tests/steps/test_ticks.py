@@ -185,6 +185,14 @@ def test_a_rollback_deletes_nothing_and_the_next_update_builds_on_it(project):
     assert pumper("verify", project.folder).status == 0
 
 
+def test_only_recent_iterations_keep_their_logs(project, monkeypatch):
+    monkeypatch.setattr("pumper.steps.lifecycle.ITERATIONS_WITH_LOGS", 1)
+    for name in ("000", "001", "1999"):
+        (project.logs / name).mkdir()
+    tick(project)
+    assert sorted(path.name for path in project.logs.iterdir() if path.is_dir()) == ["001", "1999"]
+
+
 def execute(project, statement):
     with sqlite3.connect(project.database) as connection:
         connection.execute(statement)
