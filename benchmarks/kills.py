@@ -3,7 +3,8 @@
     python -m benchmarks.kills [--kills 50] [--seed 1]
 
 Half the ticks are a project's first and half an update, and every third kill hits the parent process alone. After
-the next run, `pumper verify` must pass, best.tree must equal the undisturbed one, and no finished task may have run again.
+the next run, `pumper verify` must pass, best.tree must equal the undisturbed one, and no finished task may have
+run again.
 """
 
 import argparse
