@@ -44,15 +44,14 @@ def choose_bridges(accepted: Sequence[str], refused: Sequence[str]) -> list[int]
     Exemplars chosen from early fragments can miss a later fragment of the gene's other end, which a later whole gene
     vouches for.
     """
-    pool = _pool(accepted, trim_outliers=False)
-    matches = Matcher([accepted[index] for index in pool]).compare(refused)
-    return sorted({pool[match.exemplar] for match in matches if match.similarity >= LINKED and not match.reverse})
+    matches = Matcher(accepted).compare(refused)
+    return sorted({match.exemplar for match in matches if match.similarity >= LINKED and not match.reverse})
 
 
-def _pool(candidates: Sequence[str], *, trim_outliers: bool = True) -> list[int]:
+def _pool(candidates: Sequence[str]) -> list[int]:
     """Return the longest candidates and an even sample of the rest."""
     order = sorted(range(len(candidates)), key=lambda index: -len(candidates[index]))
-    if trim_outliers and len(order) >= 5:
+    if len(order) >= 5:
         # A feature that overruns its gene would let the neighbouring gene in, so a length needs three witnesses.
         limit = 1.1 * len(candidates[order[2]])
         order = [index for index in order if len(candidates[index]) <= limit]

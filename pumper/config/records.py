@@ -21,18 +21,17 @@ from pumper.data.text import read_names
 NCBI_URL = "https://eutils.ncbi.nlm.nih.gov/entrez/eutils"
 
 _ACCESSION = re.compile(r"[A-Z]{1,6}_?[A-Z]{0,6}\d{3,}(\.\d+)?")
+_LIST_FILE = re.compile(r"(?i)^(/|~/|\.\.?/)|\.(txt|csv|tsv|list|lst)(\.gz)?$")
 _PATH: TypeAdapter[Path] = TypeAdapter(ProjectPath)
 
 
-def _one_or_many(value: Any) -> Any:
-    return [value] if isinstance(value, str | int) else value
-
-
-def _list_or_file(value: Any, info: ValidationInfo) -> Any:
-    """Text with a dot-suffix or a slash names a file, with an entry on each line; other text is a single entry."""
-    if not isinstance(value, str) or not re.search(r"/|\.[A-Za-z]+$", value):
-        return _one_or_many(value)
-    return read_names(_file(value, info))
+def _list_or_file(entries: Any, info: ValidationInfo) -> Any:
+    """Replace the name of a text file in a list by the entries on its lines."""
+    if not isinstance(entries, list | tuple):
+        return entries
+    files = (isinstance(entry, str) and _LIST_FILE.search(entry) for entry in entries)
+    lists = (read_names(_file(entry, info)) if file else [entry] for entry, file in zip(entries, files, strict=True))
+    return [entry for each in lists for entry in each]
 
 
 def _file(path: str | Path, info: ValidationInfo) -> Path:
@@ -66,9 +65,7 @@ Doubt = Literal["sp", "cf", "aff", "hybrid", "environmental", "unverified", "pse
 class Gene(Section):
     """How one gene is found. `{}` is enough for a common marker or a gene annotated by this name."""
 
-    names: Annotated[tuple[str, ...], BeforeValidator(_one_or_many)] = Field(
-        default=(), description="Extra annotation and title terms"
-    )
+    names: tuple[str, ...] = Field(default=(), description="Extra annotation and title terms")
     exemplars: Path | tuple[str, ...] | None = Field(
         default=None, description="A FASTA file or a list of accessions; chosen from the records when left out"
     )
@@ -105,7 +102,7 @@ class Gene(Section):
 class Source(Section):
     """GenBank flat files, instead of live NCBI."""
 
-    records: Annotated[tuple[ProjectPath, ...], BeforeValidator(_one_or_many)] = Field(
+    records: tuple[ProjectPath, ...] = Field(
         min_length=1, description="Flat files, plain or gzipped; wildcards are allowed"
     )
     taxonomy: ExistingFolder | None = Field(
@@ -137,11 +134,9 @@ class Ncbi(Section):
 class Filters(Section):
     """Which sequences are left out."""
 
-    allow: Annotated[tuple[Doubt, ...], BeforeValidator(_one_or_many)] = Field(
-        default=(), description="Kinds of doubtful record to let in"
-    )
+    allow: tuple[Doubt, ...] = Field(default=(), description="Kinds of doubtful record to let in")
     min_length: int = Field(default=100, ge=30, description="Fewest unambiguous bases of the gene")
-    max_ambiguous: Ratio = Field(default=0.1, description="Largest share of ambiguous bases")
+    max_ambiguous: Ratio = Field(default=0.15, description="Largest share of ambiguous bases")
     similarity: Ratio = Field(
         default=0.3, description="Lowest score against an exemplar, over the shorter one's self-score"
     )

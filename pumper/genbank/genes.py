@@ -156,7 +156,10 @@ class GeneFinder:
         hits = []
         for (title, body), regions in zip(records, readings, strict=True):
             scored = [(region, next(matches)) for region in regions]
-            hits.append(_annotated_hit(title, body, *max(scored, key=self._merit)) if scored else Hit())
+            region, match = max(scored, key=self._merit, default=(None, NO_MATCH))
+            # The strand of a chance match says nothing against the annotation.
+            match = match._replace(reverse=match.reverse and match.similarity >= self.similarity)
+            hits.append(_annotated_hit(title, body, region, match) if region else Hit())
         return hits
 
     def _readings(self, body: Body, lookup: Lookup) -> list[Region]:

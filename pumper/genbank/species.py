@@ -26,10 +26,13 @@ class Tip(NamedTuple):
     doubt: str | None
 
 
-def tip_of(lineage: Lineage, rank: str) -> Tip:
-    """Return an organism's tip at the rank "species", "subspecies" or "genus". A doubtful name is a tip of its own."""
+def tip_of(lineage: Lineage, rank: str, spelling: str = "") -> Tip:
+    """Return an organism's tip at the rank "species", "subspecies" or "genus". A doubtful name is a tip of its own.
+
+    `spelling` is the record's name for it, which may have a hybrid's sign that the taxonomy's name lacks.
+    """
     species = _down_to_species(lineage)
-    doubt = _doubt(lineage, species)
+    doubt = "hybrid" if _DOUBTS["hybrid"].search(spelling) else _doubt(lineage, species)
     if rank == "genus":
         kept = _down_to_genus(species or lineage)
     elif doubt or species is None:

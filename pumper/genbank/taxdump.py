@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pumper.data.text import iter_lines
 from pumper.errors import InputError
-from pumper.genbank.taxonomy import Node, Taxonomy
+from pumper.genbank.taxonomy import ROOT, Node, Taxonomy
 
 
 def dump_files(folder: Path) -> dict[str, Path]:
@@ -44,13 +44,17 @@ def read_dump(folder: Path, organisms: Mapping[int, str], names: Collection[str]
         while taxid in parents and taxid not in needed:
             needed.add(taxid)
             taxid = parents[taxid][0]
-    scientific = {
-        taxid: name.capitalize() if kind.isupper() else name
-        for taxid, (name, _, kind) in _rows(files["names"], 3)
-        if taxid in needed and kind.lower() == "scientific name"
-    }
+    scientific = _scientific_names(files["names"], needed)
     nodes = {taxid: Node(*parents[taxid], scientific.get(taxid, f"taxon {taxid}")) for taxid in sorted(needed)}
     return Taxonomy(nodes, {old: new for old, new in merged.items() if new in nodes}, meanings)
+
+
+def _scientific_names(path: Path, taxids: set[int]) -> dict[int, str]:
+    rows = (row for row in _rows(path, 3) if row[0] in taxids)
+    names = {taxid: name for taxid, (name, _, kind) in rows if kind.lower() == "scientific name"}
+    together = "".join(name for taxid, name in names.items() if taxid != ROOT)
+    case_lost = together.isupper() or together.islower()
+    return {taxid: name.capitalize() for taxid, name in names.items()} if case_lost else names
 
 
 def _meanings(path: Path, names: set[str]) -> dict[str, list[int]]:

@@ -21,6 +21,7 @@ from pumper.store.records import Held, load_bodies
 BATCH_RECORDS = 500
 BATCH_BASES = 5_000_000
 MOST_EXEMPLARS = 40
+MOST_WITNESSES = 300
 LONGEST_EXEMPLAR = 50_000
 
 Exemplar = tuple[str, str]
@@ -48,15 +49,15 @@ class GeneSearch:
             hits.save_exemplars(self.connection, self.name, self.basis, exemplars)
         if not exemplars:
             return
-        refused = self._search(pending, exemplars)
-        if self.gene.exemplars is None and (bridges := self._bridges(refused, exemplars)):
+        annotated = self._search(pending, exemplars)
+        if self.gene.exemplars is None and annotated and (bridges := self._bridges(exemplars)):
             exemplars += bridges
             hits.save_exemplars(self.connection, self.name, self.basis, exemplars)
             hits.forget_hits(self.connection, self.name)
             self._search(self.scope.usable, exemplars)
 
     def _search(self, pending: Sequence[Held], exemplars: list[Exemplar]) -> bool:
-        """Say whether any of the records has an annotation of the gene that bears on the exemplars' reach."""
+        """Store the records' hits, and say whether any is annotated, which could call for more exemplars."""
         limit = self.scope.config.filters.similarity
         finder = GeneFinder(self.names, [sequence for _, sequence in exemplars], limit, protein=self.gene.protein)
         annotated = False
@@ -162,31 +163,23 @@ class GeneSearch:
         own = read_ungapped(self.gene.sequences, f"sequence file of {self.name}")
         return [(name, sequence) for name, sequence in own.items() if 30 <= len(sequence) <= LONGEST_EXEMPLAR]
 
-    def _bridges(self, worth_trying: bool, exemplars: list[Exemplar]) -> list[Exemplar]:
+    def _bridges(self, exemplars: list[Exemplar]) -> list[Exemplar]:
         """Return accepted sequences that, as further exemplars, would let in annotated ones that were refused."""
-        limit = self.scope.config.filters.similarity
         accessions = {record.id: record.accession for record in self.scope.usable}
-        found = hits.load_hits(self.connection, self.name) if worth_trying else []
-        annotated = [
-            hit
-            for hit in found
-            if hit.method == ANNOTATION
-            and hit.record_id in accessions
-            and hit.bases >= CONVINCING
-            and not hit.pseudogene
-        ]
-        annotated.sort(key=lambda hit: (-hit.bases, accessions[hit.record_id]))
-        refused = [hit.record_id for hit in annotated if hit.similarity < limit][:1000]
-        accepted = [hit.record_id for hit in annotated if hit.similarity >= limit and hit.bases <= LONGEST_EXEMPLAR][
-            :300
-        ]
+        found = [hit for hit in hits.load_hits(self.connection, self.name) if hit.record_id in accessions]
+        accepted: list[int] = []
+        refused: list[int] = []
+        for hit in sorted(found, key=lambda hit: (-hit.bases, accessions[hit.record_id])):
+            if hit.method == ANNOTATION and CONVINCING <= hit.bases <= LONGEST_EXEMPLAR and not hit.pseudogene:
+                (accepted if hit.similarity >= self.scope.config.filters.similarity else refused).append(hit.record_id)
         if not refused or not accepted:
             return []
-        vouching, doubted = (
-            [hits.hit_sequence(self.connection, self.name, id_) for id_ in ids] for ids in (accepted, refused)
-        )
+        vouching, doubted = self._sequences(accepted[:MOST_WITNESSES]), self._sequences(refused[:MOST_WITNESSES])
         bridges = [(accessions[accepted[index]], vouching[index]) for index in choose_bridges(vouching, doubted)]
         return [bridge for bridge in bridges if bridge not in exemplars][: max(MOST_EXEMPLARS - len(exemplars), 0)]
+
+    def _sequences(self, record_ids: Sequence[int]) -> list[str]:
+        return [hits.hit_sequence(self.connection, self.name, id_) for id_ in record_ids]
 
 
 def _agreeing(exemplars: list[Exemplar]) -> list[Exemplar]:

@@ -144,7 +144,7 @@ class Scope:
 
     def _stand(self, organism: Organism, spelling: str) -> Standing:
         lineage = self.taxonomy.place(organism._replace(name=organism.name or "unknown"))
-        tip = tip_of(lineage, self.config.sampling.rank)
+        tip = tip_of(lineage, self.config.sampling.rank, organism.name)
         steps = (*lineage, *tip_of(lineage, "species").lineage[-1:], *tip_of(lineage, "genus").lineage[-1:])
         handles = frozenset([spelling.lower(), *(h for step in steps for h in (step.taxid, step.name.lower()) if h)])
         outgroup = not self._outgroup.isdisjoint(handles)

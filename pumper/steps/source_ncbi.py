@@ -51,7 +51,8 @@ class NcbiSource:
         return [self.origin]
 
     def taxonomy(self, connection: Connection) -> Taxonomy:
-        memos.remember(connection, "NCBI taxonomy", None, self.known.to_data())
+        if memos.is_news(connection, "state of NCBI taxonomy", data := self.known.to_data()):
+            memos.remember(connection, "NCBI taxonomy", None, data)
         return self.known
 
     def complete(self, connection: Connection, wanted: Collection[records.Held]) -> None:

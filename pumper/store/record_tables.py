@@ -53,7 +53,7 @@ holdings = Table(
     Column("record_id", ForeignKey("records.id"), primary_key=True),
 )
 
-# Answers that are slow to get, such as the part of a taxonomy dump in use. Any row can be deleted.
+# Answers that are slow to get, such as the part of a taxonomy dump in use.
 memos = Table(
     "memos",
     metadata,
