@@ -48,9 +48,11 @@ def create_project(folder, options):
     return dataclasses.replace(clade, records=late)
 
 
-def timed_tick(title, folder, cores, logs=None):
+def timed_tick(title, folder, cores, logs=None, *options):
     wall, cpu = time.perf_counter(), cpu_of_children()
-    subprocess.run([sys.executable, "-m", "pumper", "run", folder, "--quiet", "--cores", str(cores)], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "pumper", "run", folder, "--quiet", "--cores", str(cores), *options], check=True
+    )
     wall, cpu = time.perf_counter() - wall, cpu_of_children() - cpu
     taxa = json.loads((folder / "latest" / "summary.json").read_text())["num_taxa"]
     print(f"{title:<12} {taxa:>6} taxa {wall:>8.1f} s {cpu:>8.1f} CPU s", flush=True)

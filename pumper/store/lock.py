@@ -9,11 +9,12 @@ import errno
 import fcntl
 import os
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pumper.errors import PumperError
+from pumper.errors import PumperError, PumperWarning
 from pumper.store.layout import Project
 
 # `is_busy` holds the leader's lock for an instant, which must not turn a tick away.
@@ -40,7 +41,9 @@ def lead(project: Project, *, alone: Callable[[], None] = lambda: None) -> Itera
             time.sleep(PAUSE_SECONDS)
         else:
             raise BusyError(f"Another tick is running in {project.folder}. Try again when it has ended.")
-        _lock(members, fcntl.LOCK_EX)
+        if not _lock(members, fcntl.LOCK_EX | fcntl.LOCK_NB):
+            warnings.warn("Waiting for the processes of a killed tick to end.", PumperWarning, stacklevel=3)
+            _lock(members, fcntl.LOCK_EX)
         alone()
         _lock(members, fcntl.LOCK_SH)
         yield

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import subprocess
 
 import pytest
 
@@ -14,9 +13,8 @@ from pumper.data.tree import rename
 from pumper.simulate.clade import GENES, simulate_clade
 from pumper.simulate.flatfile import write_clade
 from pumper.store.files import read_json
-from pumper.store.layout import Project
-from tests.needs import program, shared
 from tests.projects import SMALL_SEARCH, clade_project, configure, copy_project, pumper, snapshot, summary, tick
+from tests.workflow.turtles import iqtree_score, turtle_project
 
 CLADE = simulate_clade(14, genes=GENES[:2])
 
@@ -102,11 +100,7 @@ def test_a_rebuilt_database_finds_nothing_new(project):
 
 @pytest.fixture(scope="module")
 def turtles(tmp_path_factory):
-    corpus, folder = shared("data/genbank/turtles"), tmp_path_factory.mktemp("turtles")
-    genes = {gene: {"exemplars": str(corpus / "baits" / f"{gene}.fasta")} for gene in ("cytb", "ND4", "12S", "COI")}
-    source = {"records": [str(corpus / "records.gb.gz")], "taxonomy": str(corpus / "taxonomy")}
-    configure(folder, clade="Testudines", genes=genes, source=source, search=SMALL_SEARCH | {"effort": "default"})
-    project = Project.find(folder)
+    project = turtle_project(tmp_path_factory.mktemp("turtles"), search=SMALL_SEARCH | {"effort": "default"})
     for year in (2012, 2013, 2014, 2016, 2016):
         tick(project, "--as-of", f"{year}-12-31")
     return project
@@ -125,10 +119,5 @@ def test_the_turtles_grow_over_four_iterations(turtles):
 
 
 def test_iqtree_reads_the_turtles_files_and_finds_no_better_tree(turtles, tmp_path):
-    def score(name, *options):
-        files = ["-s", turtles.latest / "supermatrix.phy", "-q", turtles.latest / "partitions.txt"]
-        words = [program("iqtree2"), *files, "-m", "GTR+F+G4", "-seed", "1", "--prefix", tmp_path / name, *options]
-        log = subprocess.run(words, capture_output=True, text=True, check=True).stdout
-        return float(re.search(r"BEST SCORE FOUND : (\S+)", log)[1])
-
-    assert score("ours", "-te", turtles.latest / "best.tree") > score("theirs", "-fast") - 5
+    ours = iqtree_score(turtles, tmp_path / "ours", "-te", turtles.latest / "best.tree")
+    assert ours > iqtree_score(turtles, tmp_path / "theirs", "-fast") - 5

@@ -4,6 +4,7 @@ import threading
 
 import pytest
 
+from pumper.errors import PumperWarning
 from pumper.store.layout import Project
 from pumper.store.lock import BusyError, is_busy, join, lead
 
@@ -40,7 +41,7 @@ def test_a_leader_waits_for_the_members_of_an_earlier_tick(tmp_path):
         with lead(project, alone=alone.set):
             pass
 
-    with join(project):
+    with pytest.warns(PumperWarning, match="Waiting"), join(project):
         successor = threading.Thread(target=take_over)
         successor.start()
         assert not alone.wait(0.3)
