@@ -23,6 +23,7 @@ class Command(NamedTuple):
 
 COMMANDS = {
     "init": Command("init:init", "Create a project for a clade and its genes."),
+    "import": Command("import_phlawd:import_phlawd", "Create a project from PHLAWD's GENE.phlawd files."),
     "run": Command("run:run", "Fetch what is new and, if that is enough, update the tree."),
     "demo": Command("demo:demo", "Run three ticks on a simulated clade."),
     "status": Command("status:status", "Show the current tree, the last tick and the last failure."),

@@ -18,14 +18,14 @@ _MITOCHONDRIAL = (
 
 
 def translate(sequence: str, genetic_code: int, frame: int | None) -> str:
-    """Translate from base `frame`, or where that is unknown in the frame with the fewest stops.
+    """Translate in the frame with the fewest stops, preferring the annotated `frame`.
 
     A final stop is dropped. Other stops and undecided codons become X.
     """
     code = genetic_code if genetic_code in unambiguous_dna_by_id else 1
     readings = [
         _translate(sequence[start : len(sequence) - (len(sequence) - start) % 3], code).removesuffix("*")
-        for start in (range(3) if frame is None else [frame])
+        for start in sorted(range(3), key=lambda start: start != frame)
     ]
     return min(readings, key=lambda protein: protein.count("*")).translate(str.maketrans("*BZJ", "XXXX"))
 

@@ -18,7 +18,7 @@ class Identity(NamedTuple):
 
 _CLUES: tuple[Callable[[Any], Iterable[object]], ...] = (
     lambda taxon: [taxon.taxid] if taxon.taxid else [],
-    lambda taxon: [taxon.name],
+    lambda taxon: [taxon.name.replace("_", " ").casefold()],
     lambda taxon: taxon.member_taxids,
 )
 

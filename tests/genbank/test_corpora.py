@@ -47,13 +47,18 @@ def words(sequence):
     return {sequence[start : start + 14] for start in range(len(sequence) - 13)}
 
 
+def annotated(index, gene):
+    """Return the rows of the clade's named species that have the gene."""
+    named = [row for row in index.values() if row["in_clade"] == "1" and row["name_flags"] in ("", "infraspecific")]
+    return [row for row in named if gene in row["annotated_genes"].replace("(-)", "").split(",")]
+
+
 def check(outcome, corpus, species_of):
     """At least 97% of the named species that have each gene; none of another clade, locus or strand."""
     index = index_of(corpus)
-    named = [row for row in index.values() if row["in_clade"] == "1" and row["name_flags"] in ("", "infraspecific")]
     for gene in CORPORA[corpus][1]:
         picks = outcome.picks(gene).values()
-        wanted = {species_of(row) for row in named if gene in row["annotated_genes"].replace("(-)", "").split(",")}
+        wanted = {species_of(row) for row in annotated(index, gene)}
         found = {species_of(index[pick.accession]) for pick in picks}
         assert len(found & wanted) >= 0.97 * len(wanted), (gene, wanted - found)
         assert all(index[pick.accession]["in_clade"] == "1" for pick in picks)
