@@ -1,0 +1,131 @@
+"""Fitting model parameters.
+
+Each gene climbs by a quasi-Newton method. Differences of per-pattern scores give not only the gradient but, by their
+outer product, the Fisher information, so even the first step has about the right size and direction (the BHHH method).
+All genes take their steps together, and share each traversal of the tree.
+"""
+
+from collections.abc import Callable, Generator
+from dataclasses import replace
+
+import numpy as np
+
+from pumper.engine.likelihood import DOUBLE, Likelihood
+from pumper.engine.models import Floats, Model
+
+_MAX_STEPS = 40
+_LONGEST_STEP = 1.5  # in the logarithm of any parameter
+
+
+def _newton_step(information: Floats, gradient: Floats, values: Floats, low: Floats, high: Floats) -> Floats:
+    free = ~((values <= low) & (gradient < 0) | (values >= high) & (gradient > 0))
+    step = np.zeros(len(values))
+    # Levenberg's damping, which keeps a parameter that the data say little about from taking over the step.
+    damping = np.diag(1e-6 + np.abs(gradient[free]) / (2 * _LONGEST_STEP))
+    step[free] = np.linalg.solve(information[np.ix_(free, free)] + damping, gradient[free])
+    return step / max(1.0, np.abs(step).max() / _LONGEST_STEP)
+
+
+def _bfgs(information: Floats, step: Floats, fall: Floats) -> Floats:
+    """Correct the curvature by how much the gradient fell over a step."""
+    expected = information @ step
+    if not 0.2 * (step @ expected) < step @ fall < 5 * (step @ expected):
+        return information
+    return information + np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / (step @ expected)
+
+
+def _climb(
+    model: Model, weights: Floats, with_speed: bool, nudge: float, tolerance: float
+) -> Generator[Model, Floats, Model]:
+    """Yield models to be scored, receive their scores by pattern, and return the best."""
+    values, low, high = model.parameters(with_speed=with_speed)
+    if not len(values):
+        return model
+    scores = yield model.at(values)
+    last: tuple[Floats, Floats] | None = None
+    for _ in range(_MAX_STEPS):
+        slopes = np.empty((len(values), len(weights)))
+        for index, shift in enumerate(nudge * np.eye(len(values))):
+            slopes[index] = ((yield model.at(values + shift)) - scores) / nudge
+        information = (slopes * weights) @ slopes.T
+        gradient = slopes @ weights + nudge / 2 * np.diag(information)  # a forward difference is half a nudge ahead
+        if last:
+            information = _bfgs(information, values - last[0], last[1] - gradient)
+        last, step, gain = (values, gradient), _newton_step(information, gradient, values, low, high), 0.0
+        while gain <= 0 and gradient @ step > tolerance / 8:
+            trial = (values + step).clip(low, high)
+            trial_scores = yield model.at(trial)
+            gain, step = (trial_scores - scores) @ weights, step / 3
+            if gain > 0:
+                values, scores = trial, trial_scores
+        if gain < tolerance:
+            break
+    return model.at(values)
+
+
+def _fit_genes(likelihood: Likelihood, with_speed: bool, tolerance: float, pause: Callable[[], None]) -> None:
+    nudge = 1e-5 if likelihood.precision == DOUBLE else 0.02
+    climbs = {
+        index: _climb(model, gene.weights, with_speed, nudge, tolerance / len(likelihood.genes))
+        for index, (gene, model) in enumerate(zip(likelihood.genes, likelihood.models, strict=True))
+    }
+    scores: dict[int, Floats] = {}
+    while climbs:
+        for index, climb in list(climbs.items()):
+            try:
+                likelihood.set_model(index, climb.send(scores[index]) if scores else next(climb))
+            except StopIteration as stop:
+                likelihood.set_model(index, stop.value)
+                del climbs[index]
+        scores = dict(zip(climbs, likelihood.pattern_scores(list(climbs)), strict=True))
+        pause()
+
+
+def _set_speeds(likelihood: Likelihood, speeds: Floats) -> None:
+    for index, (model, speed) in enumerate(zip(likelihood.models, speeds.tolist(), strict=True)):
+        likelihood.set_model(index, replace(model, speed=speed))
+
+
+def _fit_common_speed(likelihood: Likelihood) -> float:
+    """The best factor on all branch lengths, by a parabola through three."""
+
+    def score(log_speed: float) -> float:
+        _set_speeds(likelihood, np.full(len(likelihood.genes), np.exp(log_speed)))
+        return likelihood.score()
+
+    nudge = 0.05
+    slower, faster, present = score(-nudge), score(nudge), score(0.0)
+    bend = 2 * present - slower - faster
+    step = float(np.clip(nudge * (faster - slower) / (2 * bend), -0.5, 0.5)) if bend > 0 else 0.0
+    return float(np.exp(step)) if score(step) > present else 1.0
+
+
+def fit_models(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause: Callable[[], None] = bool) -> None:
+    """Fit every gene's parameters, and with them the overall length of the tree, which moves with gamma's shape."""
+    genes = likelihood.genes
+    own_speeds = scaled or len(likelihood.trees) == len(genes)
+    _fit_genes(likelihood, own_speeds, tolerance, pause)
+    speeds = np.array([model.speed for model in likelihood.models])
+    if len(likelihood.trees) == len(genes):
+        factors = speeds
+    elif scaled:
+        factors = np.array([np.average(speeds, weights=[len(gene.sites) for gene in genes])])
+    else:
+        speeds = factors = np.array([_fit_common_speed(likelihood)])
+    _set_speeds(likelihood, np.ones(len(genes)) * speeds / factors)
+    for tree, factor in enumerate(factors.tolist()):
+        likelihood.scale_lengths(tree, factor)
+
+
+def fit_all(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause: Callable[[], None] = bool) -> float:
+    """Fit lengths and models in turn until a round gains less than `tolerance`, and return the score."""
+    per_branch = tolerance / 30
+    likelihood.smooth(max(per_branch, 0.01), 2, pause=pause)
+    score = likelihood.score()
+    for _ in range(_MAX_STEPS):
+        fit_models(likelihood, tolerance, scaled=scaled, pause=pause)
+        likelihood.smooth(per_branch, 4, pause=pause)
+        previous, score = score, likelihood.score()
+        if score - previous < tolerance:
+            break
+    return score

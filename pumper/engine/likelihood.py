@@ -1,0 +1,253 @@
+"""The likelihood of a tree: Python's handle on the compiled engine."""
+
+import os
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Self
+
+import numpy as np
+
+from pumper.engine.lengths import Smoothing, fit_branches
+from pumper.engine.memory import available_memory, full_size, least_size, share_out
+from pumper.engine.models import Floats, Model
+from pumper.engine.patterns import Gene
+from pumper.engine.pieces import cut_genes, demand_of, layout_of, load_model, make_piece
+from pumper.engine.planner import perform
+from pumper.engine.regraft import ROW
+from pumper.engine.sides import SHAPED
+from pumper.engine.state import TOTAL, Engine, Group, Piece
+from pumper.engine.team import SIGNAL_STRIDE, dismiss, run, serve
+from pumper.engine.topology import MAX_LENGTH, MIN_LENGTH, Topology, preorder
+from pumper.errors import InputError, PumperError
+from pumper.kernels.backend import ROUTINE_ARGUMENTS
+from pumper.kernels.compile import entry, routine
+from pumper.kernels.struct import Bytes, filled, zeros
+
+SINGLE, DOUBLE = 4, 8
+_USABLE_SHARE = 0.8  # of the free memory; the interpreter, the alignment and parsimony need the rest
+_WORK_PER_CALL = 2e7  # rows of DNA in about a tenth of a second
+
+
+@dataclass(frozen=True)
+class Resources:
+    """What the engine may use. None of it changes a result.
+
+    Attributes:
+        memory: A cap on the likelihood buffers in bytes. None takes it from the memory that is available.
+        spill: A folder for vectors that do not fit, which are otherwise recomputed.
+        repeats: Whether sites that agree within a subtree are computed once.
+    """
+
+    threads: int = 1
+    memory: int | None = None
+    spill: Path | None = None
+    repeats: bool = True
+
+    def usable_threads(self) -> int:
+        """Threads spin while they wait, so more of them than there are cores would only get in each other's way."""
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return max(1, min(self.threads, cores))
+
+
+def buffer_range(genes: Sequence[Gene], threads: int = 1) -> tuple[int, int]:
+    """The least bytes that a cap can be, and the bytes that avoid all recomputation."""
+    demands = [demand_of(genes[cut.gene], cut, DOUBLE) for cut in cut_genes(genes, threads)]
+    return least_size(demands), full_size(demands)
+
+
+def plan_slots(genes: Sequence[Gene], precision: int, resources: Resources) -> list[int]:
+    """The slots of each piece. Raises InputError if the cap is too small."""
+    demands = [demand_of(genes[cut.gene], cut, precision) for cut in cut_genes(genes, resources.usable_threads())]
+    if resources.memory is not None:
+        return share_out(demands, resources.memory)
+    return share_out(demands, max(least_size(demands), int(_USABLE_SHARE * available_memory())))
+
+
+@entry
+def _score_all(engine: Engine) -> float:
+    for index in range(engine.num_groups):
+        engine.groups[index].busy = True
+    run(engine, TOTAL)
+    total = 0.0
+    for index in range(engine.num_groups):
+        total += engine.groups[index].score
+    return total
+
+
+class Likelihood:
+    """Genes and models on a tree. Use it in a `with` block, which ends its threads and frees its memory.
+
+    `trees` holds one topology, or under unlinked lengths one for each value in `tree_of`. They are changed in place,
+    and while this object is open only it may change them.
+    """
+
+    def __init__(
+        self,
+        genes: Sequence[Gene],
+        models: Sequence[Model],
+        trees: Sequence[Topology],
+        *,
+        precision: int = DOUBLE,
+        resources: Resources | None = None,
+        tree_of: Sequence[int] | None = None,
+    ) -> None:
+        resources = resources or Resources()
+        self.genes, self.models, self.trees, self.precision = list(genes), list(models), list(trees), precision
+        self.tree_of = tree_of or [index if len(trees) > 1 else 0 for index in range(len(genes))]
+        self._cuts = cut_genes(genes, resources.usable_threads())
+        self._constants = [self._constant_states(gene) for gene in genes]
+        groups = [self._group(index) for index in range(len(trees))]
+        pieces = [
+            make_piece(genes[cut.gene], cut, groups[self.tree_of[cut.gene]], precision, slots, repeats=resources.repeats)
+            for cut, slots in zip(self._cuts, plan_slots(genes, precision, resources), strict=True)
+        ]
+        self._pieces_of: list[list[int]] = [[] for _ in genes]
+        for index, cut in enumerate(self._cuts):
+            self._pieces_of[cut.gene].append(index)
+        threads = self._cuts[-1].thread + 1
+        self.engine = Engine(
+            pieces=pieces,
+            groups=groups,
+            num_groups=len(groups),
+            unlinked=len(groups) > 1,
+            perform=routine(perform, Piece._numba_type_, *ROUTINE_ARGUMENTS),
+            threads=threads,
+            shares=np.searchsorted([cut.thread for cut in self._cuts], np.arange(threads + 1)).astype(np.int32),
+            signals=zeros(threads * SIGNAL_STRIDE, np.int64),
+        )
+        for index, model in enumerate(models):
+            self.set_model(index, model)
+        self._spill_folder = resources.spill
+        self._spill_file = resources.spill and self._open_spill(resources.spill)
+        self._helpers = [threading.Thread(target=serve, args=(self.engine, t), daemon=True) for t in range(1, threads)]
+        for helper in self._helpers:
+            helper.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._helpers:
+            dismiss(self.engine)
+        for helper in self._helpers:
+            helper.join()
+        if self._spill_file:
+            self._spill_file.close()
+        del self.engine
+
+    def _group(self, index: int) -> Group:
+        own = [number for number, cut in enumerate(self._cuts) if self.tree_of[cut.gene] == index]
+        sides = self.trees[index].virtual if len(self.trees) > 1 else 1
+        return Group(
+            tree=self.trees[index],
+            begin=own[0],
+            end=own[-1] + 1,
+            placement=zeros(3 * ROW, np.float64),
+            ends=zeros(3, np.int32),
+            memo_stamp=zeros(sides, np.int64),
+            memo=zeros(sides * ROW, np.float64),
+        )
+
+    @staticmethod
+    def _constant_states(gene: Gene) -> Floats | None:
+        """(patterns, states): 1 where every taxon allows the state."""
+        if not gene.spec.invariant:
+            return None
+        return ((gene.code_counts().T > 0) @ ~gene.members() == 0).astype(float)
+
+    def _open_spill(self, folder: Path) -> IO[bytes]:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            # The file has no name, so the system clears it however this process ends.
+            file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        except OSError as error:
+            raise InputError(f"Cannot spill vectors to {folder}: {error.strerror}. Choose another folder.") from None
+        start = 0
+        for piece in self.engine.pieces:
+            piece.spill_file, piece.spill_start = file.fileno(), start
+            start += piece.group.tree.virtual * piece.buffers.capacity * (piece.buffers.row_bytes + 14)
+        return file
+
+    def check_spill(self) -> None:
+        if self._spill_file and any(piece.spill_failed for piece in self.engine.pieces):
+            raise PumperError(
+                f"Could not keep vectors in {self._spill_folder}: the disk is full or failing. "
+                "Free some space, choose another folder, or leave out --spill to recompute them."
+            )
+
+    def set_model(self, gene: int, model: Model) -> None:
+        self.models[gene] = model
+        layout, states = layout_of(self.genes[gene], self.precision), self._constants[gene]
+        constant = None if states is None else states @ model.frequencies
+        for index in self._pieces_of[gene]:
+            cut = self._cuts[index]
+            load_model(self.engine.pieces[index], layout, model, None if constant is None else constant[cut.begin : cut.end])
+
+    def scale_lengths(self, tree: int, factor: float) -> None:
+        lengths = self.trees[tree].length
+        # An induced branch is spread over several, each of which may be shorter than the shortest branch.
+        floor = np.minimum(lengths, MIN_LENGTH) if len(self.trees) > 1 else MIN_LENGTH
+        lengths[:] = (lengths * factor).clip(floor, MAX_LENGTH)
+        for gene, model in enumerate(self.models):
+            if self.tree_of[gene] == tree:
+                self.set_model(gene, model)
+                for index in self._pieces_of[gene]:
+                    state = self.engine.pieces[index].state[4 * self.trees[tree].tips :]
+                    np.minimum(state, SHAPED, out=state)
+
+    def score(self) -> float:
+        total = _score_all(self.engine)
+        self.check_spill()
+        return total
+
+    def pattern_scores(self, genes: Sequence[int] | None = None) -> list[Floats]:
+        """The log-likelihood of each pattern, for all genes or only these."""
+        wanted = range(len(self.genes)) if genes is None else genes
+        resting = [self.engine.pieces[i] for gene in set(range(len(self.genes))) - set(wanted) for i in self._pieces_of[gene]]
+        for piece in resting:
+            piece.resting = True
+        self.score()
+        for piece in resting:
+            piece.resting = False
+        return [self.last_pattern_scores(gene) for gene in wanted]
+
+    def last_pattern_scores(self, gene: int) -> Floats:
+        """What the last job that scored this gene left."""
+        pieces = self.engine.pieces
+        scores = np.concatenate([pieces[index].buffers.site_scores for index in self._pieces_of[gene]])
+        return scores[: len(self.genes[gene].weights)]
+
+    def site_scores(self) -> Floats:
+        """The log-likelihood of each column of the alignment."""
+        scores = np.zeros(1 + max(int(gene.sites.max()) for gene in self.genes))
+        for gene, by_pattern in zip(self.genes, self.pattern_scores(), strict=True):
+            scores[gene.sites] = by_pattern[gene.pattern_of]
+        return scores
+
+    def steps_per_call(self, joins_per_step: int) -> int:
+        """How many steps a compiled call should take, so that it returns in time for signals and progress."""
+        rows = sum(len(gene.weights) * (gene.states // 4) ** 2 for gene in self.genes)
+        return max(1, int(_WORK_PER_CALL / rows / joins_per_step))
+
+    def smooth(self, tolerance: float, passes: int, due: Bytes | None = None, pause: Callable[[], None] = bool) -> float:
+        """Fit branch lengths, each to within `tolerance` log-likelihood units, and return the expected gain.
+
+        The first pass fits the branches at `due` nodes, or all. Later ones return only to where something changed.
+        """
+        nodes = 2 * self.trees[0].tips
+        smoothing = Smoothing(sides=preorder(self.trees[0]), due=filled(nodes, 1, np.uint8), tolerance=tolerance)
+        if due is not None:
+            smoothing.due[:] = due
+        gain, count, step = 0.0, len(smoothing.sides), self.steps_per_call(4)
+        for _ in range(passes):
+            for begin in range(0, count, step):
+                gain += fit_branches(self.engine, smoothing, begin, min(begin + step, count))
+                self.check_spill()
+                pause()
+            smoothing.due[:] >>= 1
+            if not smoothing.due.any():
+                break
+        return gain

@@ -1,0 +1,232 @@
+"""Scoring the places where a subtree could go, without changing the tree, and moving it there.
+
+The subtree is the side `back[joint]`. A regraft point is a branch of the tree without it, given as two sides: `far`,
+which the tree has already, and `near`, a virtual side that leaves the subtree out.
+
+A group's `placement` holds rows of (length to near, length to far, length to the subtree, the far side's source, gain):
+the trial at hand, the trial that was kept, and the subtree's present place.
+
+Under unlinked lengths each gene places the subtree on its own induced branch. It is skipped when that is the branch
+where the subtree already is, and remembers its result for the other regraft points on the same induced branch.
+"""
+
+from typing import Any
+
+from pumper.engine.lengths import maximise, set_length
+from pumper.engine.sides import EMPTY, UNKNOWN, branch_changed, define, forget, induced_length, resolve
+from pumper.engine.state import SCORE, Engine, Group
+from pumper.engine.team import run
+from pumper.engine.topology import MAX_LENGTH, MIN_LENGTH, attach, detach, following, is_tip, preceding
+from pumper.kernels.compile import inner
+from pumper.kernels.struct import at
+
+NEAR, FAR, SUBTREE, ANCHOR, GAIN, ROW = range(6)
+TRIAL, KEPT, PRESENT = 0, ROW, 2 * ROW
+_LAZY, _FITTED = 0, 1
+
+
+@inner
+def _copy_row(source: Any, target: Any) -> None:
+    for column in range(ROW):
+        target[column] = source[column]
+
+
+@inner
+def _bounded(length: float) -> float:
+    return min(max(length, MIN_LENGTH), MAX_LENGTH)
+
+
+@inner
+def _note_present_place(engine: Engine, group: Group, joint: int) -> None:
+    tree, piece, present = group.tree, engine.pieces[group.begin], at(group.placement, PRESENT)
+    present[SUBTREE], present[ANCHOR], present[GAIN] = tree.length[joint], EMPTY, 0.0
+    if engine.unlinked and not piece.resting:
+        fork = piece.source[joint]
+        present[SUBTREE] = induced_length(piece, joint)
+        if not is_tip(tree, fork):
+            present[NEAR], present[FAR] = induced_length(piece, following(fork)), induced_length(piece, preceding(fork))
+            present[ANCHOR] = piece.source[tree.back[preceding(fork)]]
+
+
+@inner
+def begin_pruning(engine: Engine, joint: int) -> None:
+    """Rest the genes that the subtree, or the remaining tree, lacks altogether. Score the others as they stand."""
+    engine.stamp += 2
+    for index in range(engine.num_groups):
+        group = engine.groups[index]
+        group.first, group.second, group.length = joint, group.tree.back[joint], group.tree.length[joint]
+        for number in range(group.begin, group.end):
+            piece = engine.pieces[number]
+            piece.resting = resolve(piece, group.first) == EMPTY or resolve(piece, group.second) == EMPTY
+        _note_present_place(engine, group, joint)
+        group.busy = not engine.unlinked
+        group.base = 1.0  # no score is positive: an unlinked gene is scored once some regraft point concerns it
+    run(engine, SCORE)
+    if not engine.unlinked:
+        engine.groups[0].base = engine.groups[0].score
+
+
+@inner
+def end_pruning(engine: Engine) -> None:
+    for index in range(engine.groups[engine.num_groups - 1].end):
+        engine.pieces[index].resting = False
+
+
+@inner
+def define_near(engine: Engine, near: int, previous: int, branch: int, other_branch: int, sibling: int) -> None:
+    """Define `near` as the join of `sibling` and the side `previous`, which lies across one branch or two."""
+    for index in range(engine.num_groups):
+        group = engine.groups[index]
+        lengths = group.tree.length
+        across = lengths[branch] + (lengths[other_branch] if other_branch != EMPTY else 0.0)
+        define(engine, group, near, previous, across, sibling, lengths[sibling])
+
+
+@inner
+def _induced_branch(engine: Engine, group: Group, near: int, far: int) -> float:
+    """Set the first two `ends` to the sources of the gene's branch at a regraft point, and return its length.
+
+    Return 0 if the subtree is on that branch already.
+    """
+    tree, piece, length = group.tree, engine.pieces[group.begin], group.tree.length[far]
+    if piece.resting or resolve(piece, near) == EMPTY:
+        return 0.0
+    if resolve(piece, far) == EMPTY:  # the point is in a clade without the gene, which hangs from the branch
+        fork = piece.source[near]
+        if fork < tree.virtual:
+            return 0.0
+        near, far, length = tree.back[fork + 1], tree.back[fork + 2], tree.length[fork + 1] + tree.length[fork + 2]
+    group.ends[NEAR], group.ends[FAR] = piece.source[near], piece.source[far]
+    if group.ends[NEAR] < tree.virtual:
+        return 0.0
+    return _bounded(length + piece.offset[near] + piece.offset[far])
+
+
+@inner
+def _aim(engine: Engine, group: Group, joint: int, near: int, far: int, effort: int) -> None:
+    """Start a group's trial halfway along the branch, or leave it inactive with its result already in place."""
+    trial, ends, length = group.placement, group.ends, group.tree.length[far]
+    _copy_row(at(trial, PRESENT), trial)
+    ends[NEAR], ends[FAR], ends[SUBTREE] = near, far, group.tree.back[joint]
+    group.active = True
+    if engine.unlinked:
+        length = _induced_branch(engine, group, near, far)
+        if length == 0.0:
+            group.active = False
+            return
+        if group.memo_stamp[ends[FAR]] >= engine.stamp + effort:
+            _copy_row(at(group.memo, ROW * ends[FAR]), trial)
+            group.active = False
+            return
+        ends[SUBTREE] = engine.pieces[group.begin].source[ends[SUBTREE]]
+    trial[NEAR] = trial[FAR] = _bounded(length / 2)
+    trial[SUBTREE], trial[ANCHOR] = _bounded(trial[SUBTREE]), ends[FAR]
+
+
+@inner
+def _start_trial(engine: Engine, joint: int, near: int, far: int, effort: int) -> bool:
+    """Aim every group at a regraft point, and say whether any has work to do there."""
+    any_active = any_unscored = False
+    for index in range(engine.num_groups):
+        group = engine.groups[index]
+        _aim(engine, group, joint, near, far, effort)
+        group.first, group.second, group.length = joint, group.tree.back[joint], group.tree.length[joint]
+        group.busy = group.active and group.base > 0
+        any_active, any_unscored = any_active or group.active != 0, any_unscored or group.busy != 0
+    if any_unscored:
+        run(engine, SCORE)
+        for index in range(engine.num_groups):
+            if engine.groups[index].busy:
+                engine.groups[index].base = engine.groups[index].score
+    return any_active
+
+
+@inner
+def _face(engine: Engine, end: int) -> None:
+    """Make the branch from the new node to one of its three ends the subject of the next job."""
+    one, other = (end + 1) % 3, (end + 2) % 3
+    for index in range(engine.num_groups):
+        group = engine.groups[index]
+        group.busy = group.active
+        if group.active:
+            trial, ends, fork = group.placement, group.ends, group.tree.virtual
+            define(engine, group, fork, ends[one], trial[one], ends[other], trial[other])
+            group.first, group.second, group.length = fork, ends[end], trial[end]
+
+
+@inner
+def _fit_end(engine: Engine, end: int, tolerance: float, with_score: bool) -> None:
+    _face(engine, end)
+    maximise(engine, tolerance, with_score)
+    for index in range(engine.num_groups):
+        if engine.groups[index].active:
+            engine.groups[index].placement[end] = engine.groups[index].length
+
+
+@inner
+def _finish_trial(engine: Engine, effort: int) -> float:
+    gain = 0.0
+    for index in range(engine.num_groups):
+        group = engine.groups[index]
+        if group.active:
+            group.placement[GAIN] = group.score - group.base
+            if engine.unlinked:
+                group.memo_stamp[group.ends[FAR]] = engine.stamp + effort
+                _copy_row(group.placement, at(group.memo, ROW * group.ends[FAR]))
+        gain += group.placement[GAIN]
+    return gain
+
+
+@inner
+def lazy_gain(engine: Engine, joint: int, near: int, far: int) -> float:
+    """The change in log-likelihood from regrafting halfway along a branch, with no length fitted."""
+    if _start_trial(engine, joint, near, far, _LAZY):
+        _face(engine, SUBTREE)
+        run(engine, SCORE)
+    return _finish_trial(engine, _LAZY)
+
+
+@inner
+def fitted_gain(engine: Engine, joint: int, near: int, far: int, tolerance: float) -> float:
+    """The change in log-likelihood from regrafting, with the three branches at the new node fitted."""
+    if _start_trial(engine, joint, near, far, _FITTED):
+        for end in (NEAR, FAR, SUBTREE):
+            _fit_end(engine, end, tolerance, end == SUBTREE)
+    return _finish_trial(engine, _FITTED)
+
+
+@inner
+def keep_trial(engine: Engine) -> None:
+    for index in range(engine.num_groups):
+        _copy_row(engine.groups[index].placement, at(engine.groups[index].placement, KEPT))
+
+
+@inner
+def _set_kept_lengths(engine: Engine, group: Group, joint: int) -> None:
+    tree, piece, kept, fork = group.tree, engine.pieces[group.begin], at(group.placement, KEPT), joint
+    to_near, to_far = following(fork), preceding(fork)
+    if engine.unlinked:
+        if piece.resting:
+            return
+        fork = resolve(piece, joint)
+        to_near, to_far = following(fork), preceding(fork)
+        if not is_tip(tree, fork) and piece.source[tree.back[to_far]] != kept[ANCHOR]:
+            to_near, to_far = to_far, to_near
+    set_length(engine, group, joint, kept[SUBTREE])
+    if not is_tip(tree, fork):
+        set_length(engine, group, to_near, kept[NEAR])
+        set_length(engine, group, to_far, kept[FAR])
+
+
+@inner
+def move(engine: Engine, joint: int, far: int) -> None:
+    """Regraft the subtree onto the branch of `far`, with the lengths of the kept trial."""
+    for index in range(engine.num_groups):
+        group = engine.groups[index]
+        branch_changed(engine, group, detach(group.tree, joint), UNKNOWN)
+        attach(group.tree, joint, far)
+        for side in (joint, following(joint), preceding(joint)):
+            for number in range(group.begin, group.end):
+                forget(engine.pieces[number], side, UNKNOWN)
+            branch_changed(engine, group, side, UNKNOWN)
+        _set_kept_lengths(engine, group, joint)

@@ -1,0 +1,93 @@
+"""The structs that the compiled parts of the engine share.
+
+A *group* is a set of genes with one set of branch lengths: all genes when lengths are linked or scaled, and each gene
+when they are unlinked. A *piece* is a run of one gene's patterns, with buffers of its own. One thread works on a piece.
+"""
+
+from pumper.engine.topology import Topology
+from pumper.kernels.backend import Backend
+from pumper.kernels.buffers import Buffers
+from pumper.kernels.struct import Bytes, Doubles, Ints, Longs, Struct
+
+# Jobs that pieces perform. Each uses its group's `first`, `second` and `length`, except TOTAL.
+TOTAL, SCORE, TABLE, SLOPE, STOP = range(5)
+
+
+class Group(Struct):
+    tree: Topology
+    begin: int  # its pieces are begin .. end - 1
+    end: int
+    active: int  # takes part in the branch or regraft point at hand
+    busy: int  # takes part in the next job
+
+    first: int
+    second: int
+    length: float
+    score: float
+    slope: float
+    curve: float
+    low: float  # the best length lies between these
+    high: float
+    gain: float  # what fitting the length is expected to have gained
+
+    base: float  # the score before the subtree at hand is moved
+    placement: Doubles  # see regraft.py
+    ends: Ints
+    memo_stamp: Longs
+    memo: Doubles
+
+
+class Piece(Struct):
+    buffers: Buffers
+    backend: Backend
+    group: Group
+    taxa: int
+    anchor: int  # the half-edge of some tip that has the gene
+    resting: int  # left out of all jobs for now
+    used: int  # the last job had data on both sides, so `buffers.sums` holds its result
+    extra: float  # what the induced branch of that job has beyond the group's `length`
+
+    # By side: the tree induced by the gene's taxa (sides.py).
+    state: Bytes
+    source: Ints
+    size: Ints
+    offset: Doubles
+    stack: Ints
+
+    # Which side is in which slot (slots.py).
+    slot_of: Ints  # by side; true only if the slot's owner agrees
+    home: Ints  # by node: the small-side slot that it last had
+    owner: Ints
+    content: Bytes
+    pins: Ints
+    priority: Longs
+    small_slots: int
+    small_hand: int
+    free: Ints
+    num_free: int
+    hand: int
+    clock: int
+    spill_file: int  # a file descriptor, or -1
+    spill_start: int
+    spilled: Ints  # by side: the rows on disk, or 0
+    spill_failed: int
+
+    # Operations that are planned and not yet run (planner.py).
+    pending: int
+    plan: Ints
+    classify_virtual: int
+    joins: int  # a count of the work done
+
+
+class Engine(Struct):
+    pieces: list[Piece]
+    groups: list[Group]
+    num_groups: int
+    unlinked: int
+    perform: int  # the address of planner.perform
+    threads: int
+    shares: Ints  # thread t has the pieces shares[t] .. shares[t + 1] - 1
+    signals: Longs  # see team.py
+    job: int
+    with_score: int
+    stamp: int  # counts pruned subtrees

@@ -1,0 +1,210 @@
+"""The likelihood across one branch, and its derivatives by the branch's length.
+
+Rows are first gathered for a block of patterns and then transposed, so that neighbouring patterns lie side by side for
+the sums, divisions and logarithms.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import float32, float64, int32, int64
+
+from pumper.kernels.buffers import BLOCK, Buffers, Layout, classes_of, exponents_of, values_of
+from pumper.kernels.compile import inner
+from pumper.kernels.functions import LN2, expm1, log_double, log_single
+from pumper.kernels.partials import propagation, scaling_bits, variant
+from pumper.kernels.struct import at, view
+from pumper.kernels.vector import (
+    VECTOR_BYTES,
+    convert,
+    fma,
+    fold,
+    load,
+    maximum,
+    minimum,
+    reinterpret,
+    splat,
+    store,
+    total,
+    transform,
+    transpose,
+)
+
+Kernel = Callable[[Buffers, int, int, float], None]
+
+
+@functools.cache
+def _site_functions(layout: Layout) -> tuple[Any, Any]:
+    rates, lanes, step = layout.rates, VECTOR_BYTES // layout.precision, scaling_bits(layout)
+    real, whole, log = (float32, int32, log_single) if layout.precision == 4 else (float64, int64, log_double)
+    limits = np.finfo(layout.dtype)
+    bias, mantissa, smallest = int(limits.maxexp) - 1, int(limits.nmant), float(limits.tiny)
+
+    @inner
+    @variant(layout)
+    def common_scale(buffers: Buffers, pattern: int, staged: int, factors: Any) -> None:
+        """Fill `factors`, [rate][pattern], with what brings all rates to one scale, and `shift` with that scale."""
+        packed = load(buffers.staged_exponents, staged, lanes)
+        lowest = load(buffers.ceiling, pattern, lanes)
+        for rate in range(rates):
+            lowest = minimum(lowest, convert(packed >> 16 * rate, int32) & 0xFFFF)
+        for rate in range(rates):
+            excess = (convert(packed >> 16 * rate, int32) & 0xFFFF) - lowest
+            exponent = convert(maximum(excess * -step + bias, 0), whole)
+            store(factors, rate * lanes, reinterpret(exponent << mantissa, real))
+        store(buffers.shift, pattern, fma(convert(lowest, float64), -step * LN2, buffers.log_share))
+
+    @inner
+    @variant(layout)
+    def add_scores(buffers: Buffers, pattern: int, likelihood: Any, score: Any) -> Any:
+        scores = log(maximum(likelihood, smallest)) + load(buffers.shift, pattern, lanes)
+        store(buffers.site_scores, pattern, scores)
+        return fma(scores, load(buffers.weights, pattern, lanes), score)
+
+    return common_scale, add_scores
+
+
+def score_kernel(layout: Layout) -> Kernel:
+    """Return the routine that scores two slots joined by a branch. The second should have the fewer rows."""
+    states, rates, width, lanes = layout.states, layout.rates, layout.width, VECTOR_BYTES // layout.precision
+    real = float32 if layout.precision == 4 else float64
+    transition, _, message = propagation(layout)
+    common_scale, add_scores = _site_functions(layout)
+    in_registers = states == 4
+    held, held_states = (states * width, states) if in_registers else (width, 1)
+
+    @variant(layout)
+    def score(buffers: Buffers, first: int, second: int, length: float) -> None:
+        matrix, frequencies = view(buffers.matrices, real), load(view(buffers.frequencies, real), 0, width)
+        transition(buffers, length, matrix)
+        for state in range(states):
+            store(matrix, state * width, load(matrix, state * width, width) * frequencies)
+        values_a = view(values_of(buffers, first), real)
+        values_b, raw = message(buffers, second, matrix, buffers.patterns, 0)
+        held_matrix = load(matrix, 0, held)
+        in_a, in_b = classes_of(buffers, first), classes_of(buffers, second)
+        exponents_a, exponents_b = exponents_of(buffers, first), exponents_of(buffers, second)
+        staged = view(buffers.staged, real)
+        by_rate, factors = at(staged, BLOCK * width), at(staged, (BLOCK + lanes) * width)
+        for start in range(0, buffers.patterns, BLOCK):
+            count = min(BLOCK, buffers.patterns - start)
+            for index in range(count):
+                a, b = in_a[start + index], in_b[start + index]
+                if in_registers and raw:
+                    row = transform(held_matrix, at(values_b, b * width), held_states)
+                else:
+                    row = load(values_b, b * width, width)
+                store(staged, index * rates, fold(row * load(values_a, a * width, width), rates))
+                buffers.staged_exponents[index] = exponents_a[a] + exponents_b[b]
+            scores = splat(0, float64, lanes)
+            for index in range(0, count, lanes):
+                transpose(at(staged, index * rates), rates, by_rate, rates)
+                common_scale(buffers, start + index, index, factors)
+                likelihood = load(view(buffers.constant, real), start + index, lanes)
+                for rate in range(rates):
+                    likelihood = fma(load(by_rate, rate * lanes, lanes), load(factors, rate * lanes, lanes), likelihood)
+                scores = add_scores(buffers, start + index, likelihood, scores)
+            buffers.sums[3 * (start // BLOCK)] = total(scores)
+
+    return score
+
+
+def table_kernel(layout: Layout) -> Kernel:
+    """Return the routine that tabulates two slots, so that `slope` can try lengths for the branch between them.
+
+    A pattern's likelihood is L(0) + the sum of c * expm1(decay * t) over eigenvectors and rates. L(0) is computed
+    directly and kept in place of the zero eigenvalue's term: as a sum of the other terms it would cancel on short
+    branches.
+    """
+    states, rates, width, lanes = layout.states, layout.rates, layout.width, VECTOR_BYTES // layout.precision
+    real = float32 if layout.precision == 4 else float64
+    message, common_scale = propagation(layout).message, _site_functions(layout)[0]
+    in_registers, columns = states == 4, math.gcd(width, lanes)
+    held, held_states = (states * width, states) if in_registers else (width, 1)
+
+    @inner
+    @variant(layout)
+    def fill_table(buffers: Buffers, pattern: int, index: int) -> None:
+        staged = view(buffers.staged, real)
+        terms, factors = at(view(buffers.table, real), pattern * width), at(staged, BLOCK * width)
+        common_scale(buffers, pattern, index, factors)
+        for column in range(0, width, columns):
+            transpose(at(staged, index * width + column), width, at(terms, column * lanes), columns)
+        at_zero = load(view(buffers.constant, real), pattern, lanes)
+        for rate in range(rates):
+            factor = load(factors, rate * lanes, lanes)
+            at_zero = fma(load(terms, rate * lanes, lanes), factor, at_zero)
+            for vector in range(1, states):
+                term = (vector * rates + rate) * lanes
+                store(terms, term, load(terms, term, lanes) * factor)
+        store(terms, 0, at_zero)
+
+    @variant(layout)
+    def table(buffers: Buffers, first: int, second: int, _: float) -> None:
+        matrix, frequencies = view(buffers.to_eigen, real), load(view(buffers.frequencies, real), 0, width)
+        values_a, values_b = view(values_of(buffers, first), real), view(values_of(buffers, second), real)
+        eigen_a, raw_a = message(buffers, first, matrix, buffers.patterns, 0)
+        eigen_b, raw_b = message(buffers, second, matrix, buffers.patterns, 1)
+        held_matrix, staged = load(matrix, 0, held), view(buffers.staged, real)
+        in_a, in_b = classes_of(buffers, first), classes_of(buffers, second)
+        exponents_a, exponents_b = exponents_of(buffers, first), exponents_of(buffers, second)
+        for start in range(0, buffers.patterns, BLOCK):
+            count = min(BLOCK, buffers.patterns - start)
+            for index in range(count):
+                a, b = in_a[start + index], in_b[start + index]
+                if in_registers and raw_a:
+                    row = transform(held_matrix, at(eigen_a, a * width), held_states)
+                else:
+                    row = load(eigen_a, a * width, width)
+                if in_registers and raw_b:
+                    row = row * transform(held_matrix, at(eigen_b, b * width), held_states)
+                else:
+                    row = row * load(eigen_b, b * width, width)
+                at_zero = load(values_a, a * width, width) * load(values_b, b * width, width) * frequencies
+                store(staged, index * width, row)
+                store(staged, index * width, fold(at_zero, rates))
+                buffers.staged_exponents[index] = exponents_a[a] + exponents_b[b]
+            for index in range(0, count, lanes):
+                fill_table(buffers, start + index, index)
+
+    return table
+
+
+def slope_kernel(layout: Layout) -> Kernel:
+    """Return the routine that gives both derivatives at a length, from the table, and the score if it is wanted."""
+    rates, width, lanes = layout.rates, layout.width, VECTOR_BYTES // layout.precision
+    real, smallest = float32 if layout.precision == 4 else float64, float(np.finfo(layout.dtype).tiny)
+    add_scores = _site_functions(layout)[1]
+
+    @variant(layout)
+    def slope(buffers: Buffers, with_score: int, _: int, length: float) -> None:
+        decay, factors = load(buffers.decay, 0, width), view(buffers.matrices, real)
+        change = expm1(decay * length)
+        store(factors, 0, convert(change, real))
+        store(factors, width, convert((change + 1.0) * decay, real))
+        store(factors, 2 * width, convert((change + 1.0) * decay * decay, real))
+        for start in range(0, buffers.patterns, BLOCK):
+            scores = splat(0, float64, lanes)
+            slopes = curves = splat(0, real, lanes)
+            for pattern in range(start, min(start + BLOCK, buffers.patterns), lanes):
+                terms = at(view(buffers.table, real), pattern * width)
+                likelihood = load(terms, 0, lanes)
+                first = second = splat(0, real, lanes)
+                for index in range(rates, width):
+                    term = load(terms, index * lanes, lanes)
+                    likelihood = fma(term, factors[index], likelihood)
+                    first = fma(term, factors[width + index], first)
+                    second = fma(term, factors[2 * width + index], second)
+                inverse = splat(1, real, lanes) / maximum(likelihood, smallest)
+                first, weights = first * inverse, convert(load(buffers.weights, pattern, lanes), real)
+                slopes = fma(first, weights, slopes)
+                curves = fma(second * inverse - first * first, weights, curves)
+                if with_score:
+                    scores = add_scores(buffers, pattern, likelihood, scores)
+            sums = at(buffers.sums, 3 * (start // BLOCK))
+            sums[0], sums[1], sums[2] = total(scores), total(slopes), total(curves)
+
+    return slope
