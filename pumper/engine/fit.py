@@ -14,6 +14,7 @@ from pumper.engine.likelihood import DOUBLE, Likelihood
 from pumper.engine.models import Floats, Model
 
 _MAX_STEPS = 40
+_MEASURE_EVERY = 6  # steps between fresh measurements of the curvature
 _LONGEST_STEP = 1.5  # in the logarithm of any parameter
 
 
@@ -26,12 +27,20 @@ def _newton_step(information: Floats, gradient: Floats, values: Floats, low: Flo
     return step / max(1.0, np.abs(step).max() / _LONGEST_STEP)
 
 
-def _bfgs(information: Floats, step: Floats, fall: Floats) -> Floats:
-    """Correct the curvature by how much the gradient fell over a step."""
-    expected = information @ step
-    if not 0.2 * (step @ expected) < step @ fall < 5 * (step @ expected):
-        return information
-    return information + np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / (step @ expected)
+def _bfgs(curvature: Floats, step: Floats, fall: Floats) -> Floats:
+    """Correct the curvature by how much the gradient fell over a step, with Powell's damping."""
+    expected = curvature @ step
+    if step @ fall < 0.2 * (step @ expected):
+        share = 0.8 * (step @ expected) / (step @ expected - step @ fall)
+        fall = share * fall + (1 - share) * expected
+    return curvature + np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / (step @ expected)
+
+
+def _first_curvature(slopes: Floats, bends: Floats, weights: Floats) -> Floats:
+    """The Fisher information, rescaled to the measured diagonal: no model fits well enough for it to be exact."""
+    information = (slopes * weights) @ slopes.T + 1e-9 * np.eye(len(bends))
+    scale = np.sqrt(np.where(bends > 0, bends / np.diag(information), 1.0).clip(0.01, 100))
+    return information * scale * scale[:, None]
 
 
 def _climb(
@@ -42,20 +51,25 @@ def _climb(
     if not len(values):
         return model
     scores = yield model.at(values)
-    last: tuple[Floats, Floats] | None = None
-    for _ in range(_MAX_STEPS):
-        slopes = np.empty((len(values), len(weights)))
+    ahead, behind = np.empty((2, len(values), len(weights)))
+    for count in range(_MAX_STEPS):
         for index, shift in enumerate(nudge * np.eye(len(values))):
-            slopes[index] = ((yield model.at(values + shift)) - scores) / nudge
-        information = (slopes * weights) @ slopes.T
-        gradient = slopes @ weights + nudge / 2 * np.diag(information)  # a forward difference is half a nudge ahead
-        if last:
-            information = _bfgs(information, values - last[0], last[1] - gradient)
-        last, step, gain = (values, gradient), _newton_step(information, gradient, values, low, high), 0.0
+            ahead[index] = ((yield model.at(values + shift)) - scores) / nudge
+            if count % _MEASURE_EVERY == 0:
+                behind[index] = (scores - (yield model.at(values - shift))) / nudge
+        if count % _MEASURE_EVERY == 0:
+            bends = (behind - ahead) @ weights / nudge
+        gradient = ahead @ weights + nudge / 2 * bends  # a forward difference is half a nudge ahead
+        if count % _MEASURE_EVERY == 0:
+            curvature, last_values, last_gradient = _first_curvature(ahead, bends, weights), values, gradient
+        else:
+            curvature = _bfgs(curvature, values - last_values, last_gradient - gradient)
+        last_values, last_gradient = values, gradient
+        step, gain = _newton_step(curvature, gradient, values, low, high), 0.0
         while gain <= 0 and gradient @ step > tolerance / 8:
             trial = (values + step).clip(low, high)
             trial_scores = yield model.at(trial)
-            gain, step = (trial_scores - scores) @ weights, step / 3
+            gain, step = float((trial_scores - scores) @ weights), step / 3
             if gain > 0:
                 values, scores = trial, trial_scores
         if gain < tolerance:
@@ -63,8 +77,8 @@ def _climb(
     return model.at(values)
 
 
-def _fit_genes(likelihood: Likelihood, with_speed: bool, tolerance: float, pause: Callable[[], None]) -> None:
-    nudge = 1e-5 if likelihood.precision == DOUBLE else 0.02
+def _fit_genes(likelihood: Likelihood, with_speed: bool, tolerance: float, pause: Callable[[], object]) -> None:
+    nudge = 1e-4 if likelihood.precision == DOUBLE else 0.02
     climbs = {
         index: _climb(model, gene.weights, with_speed, nudge, tolerance / len(likelihood.genes))
         for index, (gene, model) in enumerate(zip(likelihood.genes, likelihood.models, strict=True))
@@ -100,7 +114,7 @@ def _fit_common_speed(likelihood: Likelihood) -> float:
     return float(np.exp(step)) if score(step) > present else 1.0
 
 
-def fit_models(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause: Callable[[], None] = bool) -> None:
+def fit_models(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause: Callable[[], object] = bool) -> None:
     """Fit every gene's parameters, and with them the overall length of the tree, which moves with gamma's shape."""
     genes = likelihood.genes
     own_speeds = scaled or len(likelihood.trees) == len(genes)
@@ -117,7 +131,7 @@ def fit_models(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause:
         likelihood.scale_lengths(tree, factor)
 
 
-def fit_all(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause: Callable[[], None] = bool) -> float:
+def fit_all(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause: Callable[[], object] = bool) -> float:
     """Fit lengths and models in turn until a round gains less than `tolerance`, and return the score."""
     per_branch = tolerance / 30
     likelihood.smooth(max(per_branch, 0.01), 2, pause=pause)

@@ -55,6 +55,8 @@ def maximise(engine: Engine, tolerance: float, with_score: bool) -> None:
         busy = 0
         for index in range(engine.num_groups):
             group = engine.groups[index]
+            if not step:
+                group.aside_before = group.aside
             if group.busy:
                 group.busy = _step(group, tolerance if step + 1 < _MAX_STEPS else math.inf, with_score)
                 busy += group.busy

@@ -101,7 +101,9 @@ class Likelihood:
         self._constants = [self._constant_states(gene) for gene in genes]
         groups = [self._group(index) for index in range(len(trees))]
         pieces = [
-            make_piece(genes[cut.gene], cut, groups[self.tree_of[cut.gene]], precision, slots, repeats=resources.repeats)
+            make_piece(
+                genes[cut.gene], cut, groups[self.tree_of[cut.gene]], precision, slots, repeats=resources.repeats
+            )
             for cut, slots in zip(self._cuts, plan_slots(genes, precision, resources), strict=True)
         ]
         self._pieces_of: list[list[int]] = [[] for _ in genes]
@@ -184,7 +186,9 @@ class Likelihood:
         constant = None if states is None else states @ model.frequencies
         for index in self._pieces_of[gene]:
             cut = self._cuts[index]
-            load_model(self.engine.pieces[index], layout, model, None if constant is None else constant[cut.begin : cut.end])
+            load_model(
+                self.engine.pieces[index], layout, model, None if constant is None else constant[cut.begin : cut.end]
+            )
 
     def scale_lengths(self, tree: int, factor: float) -> None:
         lengths = self.trees[tree].length
@@ -206,7 +210,9 @@ class Likelihood:
     def pattern_scores(self, genes: Sequence[int] | None = None) -> list[Floats]:
         """The log-likelihood of each pattern, for all genes or only these."""
         wanted = range(len(self.genes)) if genes is None else genes
-        resting = [self.engine.pieces[i] for gene in set(range(len(self.genes))) - set(wanted) for i in self._pieces_of[gene]]
+        resting = [
+            self.engine.pieces[i] for gene in set(range(len(self.genes))) - set(wanted) for i in self._pieces_of[gene]
+        ]
         for piece in resting:
             piece.resting = True
         self.score()
@@ -232,7 +238,9 @@ class Likelihood:
         rows = sum(len(gene.weights) * (gene.states // 4) ** 2 for gene in self.genes)
         return max(1, int(_WORK_PER_CALL / rows / joins_per_step))
 
-    def smooth(self, tolerance: float, passes: int, due: Bytes | None = None, pause: Callable[[], None] = bool) -> float:
+    def smooth(
+        self, tolerance: float, passes: int, due: Bytes | None = None, pause: Callable[[], object] = bool
+    ) -> float:
         """Fit branch lengths, each to within `tolerance` log-likelihood units, and return the expected gain.
 
         The first pass fits the branches at `due` nodes, or all. Later ones return only to where something changed.

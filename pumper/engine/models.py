@@ -120,6 +120,7 @@ class Model:
     def parameters(self, *, with_speed: bool) -> tuple[Floats, Floats, Floats]:
         """The free parameters with their lower and upper bounds, all as logarithms. `invariant` is taken as odds."""
         ties = TIES.get(self.spec.matrix, (0,))
+        free: list[tuple[float, ...]]
         free = [(self.exchangeabilities[ties.index(tie)], *_RATE_BOUNDS) for tie in range(1, max(ties) + 1)]
         if self.spec.gamma:
             free.append((self.alpha, *_ALPHA_BOUNDS))

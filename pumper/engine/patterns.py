@@ -98,7 +98,7 @@ def _gene(alignment: Alignment, partition: Partition, requested: Spec | None, in
         check_characters(alignment, partition.sites, spec.alphabet)
     assert encoded is not None
     codes, masks = encoded
-    present = codes.any(axis=1) | (not induced)
+    present = np.asarray(codes.any(axis=1) | (not induced))
     present[np.flatnonzero(~present)[: max(0, 2 - present.sum())]] = True  # a likelihood is taken across a branch
     columns = np.ascontiguousarray(codes[present].T)
     keys = columns.view(np.dtype((np.void, columns.shape[1]))).ravel()

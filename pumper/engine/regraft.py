@@ -40,7 +40,7 @@ def _bounded(length: float) -> float:
 def _note_present_place(engine: Engine, group: Group, joint: int) -> None:
     tree, piece, present = group.tree, engine.pieces[group.begin], at(group.placement, PRESENT)
     present[SUBTREE], present[ANCHOR], present[GAIN] = tree.length[joint], EMPTY, 0.0
-    if engine.unlinked and not piece.resting:
+    if engine.unlinked and not piece.bystander:
         fork = piece.source[joint]
         present[SUBTREE] = induced_length(piece, joint)
         if not is_tip(tree, fork):
@@ -50,26 +50,22 @@ def _note_present_place(engine: Engine, group: Group, joint: int) -> None:
 
 @inner
 def begin_pruning(engine: Engine, joint: int) -> None:
-    """Rest the genes that the subtree, or the remaining tree, lacks altogether. Score the others as they stand."""
+    """Find the genes that moving the subtree can concern, and score them as they stand."""
     engine.stamp += 2
+    engine.bystanders = 0
     for index in range(engine.num_groups):
         group = engine.groups[index]
         group.first, group.second, group.length = joint, group.tree.back[joint], group.tree.length[joint]
         for number in range(group.begin, group.end):
             piece = engine.pieces[number]
-            piece.resting = resolve(piece, group.first) == EMPTY or resolve(piece, group.second) == EMPTY
+            piece.bystander = resolve(piece, group.first) == EMPTY or resolve(piece, group.second) == EMPTY
+            engine.bystanders += piece.bystander
         _note_present_place(engine, group, joint)
         group.busy = not engine.unlinked
         group.base = 1.0  # no score is positive: an unlinked gene is scored once some regraft point concerns it
     run(engine, SCORE)
     if not engine.unlinked:
         engine.groups[0].base = engine.groups[0].score
-
-
-@inner
-def end_pruning(engine: Engine) -> None:
-    for index in range(engine.groups[engine.num_groups - 1].end):
-        engine.pieces[index].resting = False
 
 
 @inner
@@ -89,7 +85,7 @@ def _induced_branch(engine: Engine, group: Group, near: int, far: int) -> float:
     Return 0 if the subtree is on that branch already.
     """
     tree, piece, length = group.tree, engine.pieces[group.begin], group.tree.length[far]
-    if piece.resting or resolve(piece, near) == EMPTY:
+    if piece.bystander or resolve(piece, near) == EMPTY:
         return 0.0
     if resolve(piece, far) == EMPTY:  # the point is in a clade without the gene, which hangs from the branch
         fork = piece.source[near]
@@ -189,10 +185,14 @@ def lazy_gain(engine: Engine, joint: int, near: int, far: int) -> float:
 @inner
 def fitted_gain(engine: Engine, joint: int, near: int, far: int, tolerance: float) -> float:
     """The change in log-likelihood from regrafting, with the three branches at the new node fitted."""
+    # A gene that the subtree lacks still feels a linked branch grow or shrink, so its score is followed across that.
+    follow, aside = engine.bystanders > 0 and not engine.unlinked, 0.0
     if _start_trial(engine, joint, near, far, _FITTED):
         for end in (NEAR, FAR, SUBTREE):
-            _fit_end(engine, end, tolerance, end == SUBTREE)
-    return _finish_trial(engine, _FITTED)
+            _fit_end(engine, end, tolerance, follow or end == SUBTREE)
+            if follow and end != SUBTREE:
+                aside += engine.groups[0].aside - engine.groups[0].aside_before
+    return _finish_trial(engine, _FITTED) + aside
 
 
 @inner
@@ -206,7 +206,7 @@ def _set_kept_lengths(engine: Engine, group: Group, joint: int) -> None:
     tree, piece, kept, fork = group.tree, engine.pieces[group.begin], at(group.placement, KEPT), joint
     to_near, to_far = following(fork), preceding(fork)
     if engine.unlinked:
-        if piece.resting:
+        if piece.bystander:
             return
         fork = resolve(piece, joint)
         to_near, to_far = following(fork), preceding(fork)

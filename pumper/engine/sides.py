@@ -1,8 +1,8 @@
 """The tree that a gene's taxa induce, and which of its vectors are stale.
 
 A side with the gene's taxa in both halves has a vector of its own. Any other side only passes on its *source*, the
-nearest side behind it that has a vector, at a distance of `offset`. These links are the induced tree. A change marks the
-sides that contain it, and they are worked out again when next needed.
+nearest side behind it that has a vector, at a distance of `offset`. These links are the induced tree. A change marks
+the sides that contain it, and they are worked out again when next needed.
 """
 
 from pumper.engine.slots import release

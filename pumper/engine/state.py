@@ -26,6 +26,8 @@ class Group(Struct):
     score: float
     slope: float
     curve: float
+    aside: float  # the bystanders' part of `score`
+    aside_before: float  # the same, before the length was fitted
     low: float  # the best length lies between these
     high: float
     gain: float  # what fitting the length is expected to have gained
@@ -44,6 +46,7 @@ class Piece(Struct):
     taxa: int
     anchor: int  # the half-edge of some tip that has the gene
     resting: int  # left out of all jobs for now
+    bystander: int  # the subtree at hand, or the tree without it, has no taxon with the gene
     used: int  # the last job had data on both sides, so `buffers.sums` holds its result
     extra: float  # what the induced branch of that job has beyond the group's `length`
 
@@ -91,3 +94,4 @@ class Engine(Struct):
     job: int
     with_score: int
     stamp: int  # counts pruned subtrees
+    bystanders: int

@@ -61,14 +61,15 @@ def dismiss(engine: Engine) -> None:
 
 @inner
 def _add_up(engine: Engine, group: Group) -> None:
-    score = slope = curve = 0.0
+    score = slope = curve = aside = 0.0
     for index in range(group.begin, group.end):
         piece = engine.pieces[index]
         if piece.used and not piece.resting:
             sums = piece.buffers.sums
             for start in range(0, 3 * ((piece.buffers.patterns + BLOCK - 1) // BLOCK), 3):
                 score, slope, curve = score + sums[start], slope + sums[start + 1], curve + sums[start + 2]
-    group.score, group.slope, group.curve = score, slope, curve
+                aside += sums[start] * piece.bystander
+    group.score, group.slope, group.curve, group.aside = score, slope, curve, aside
 
 
 @inner

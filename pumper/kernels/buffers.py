@@ -91,7 +91,7 @@ def fixed_bytes(layout: Layout, patterns: int, codes: int, taxa: int) -> int:
     return 4 * slot_bytes(layout, patterns, codes) + 2 * taxa * patterns + 2 * min(_PAIRS, patterns**2)
 
 
-def allocate(layout: Layout, tips: Shorts, masks: Any, weights: Doubles, slots: int, *, repeats: bool) -> Buffers:
+def allocate(layout: Layout, tips: Bytes, masks: Any, weights: Doubles, slots: int, *, repeats: bool) -> Buffers:
     """Make buffers for `tips`, (taxa, patterns) of indices into `masks`. Code 0 must stand for every state."""
     taxa, used = tips.shape
     patterns, capacity = padded(used, LANES), _capacity(used, len(masks))
@@ -178,9 +178,9 @@ def classify(buffers: Buffers, slot: int, first: int, second: int) -> None:
     count = 0
     for pattern in range(buffers.patterns):  # written without a branch, which would be mispredicted too often
         a, b = in_first[pattern], in_second[pattern]
-        seen = np.int64(pairs[a * stride + b])
+        seen = pairs[a * stride + b] + 0
         from_first[count], from_second[count] = a, b
-        new = np.int64(seen == 0)
+        new = int(seen == 0)
         count += new
         seen += new * count
         pairs[a * stride + b] = seen

@@ -69,14 +69,14 @@ def inner(function: Function) -> Function:
     return cast(Function, _Inner(function, targetoptions=options, pipeline_class=_LinkOnlyCompiler))
 
 
-_routines: dict[str, ccallback.CFunc] = {}
+_routines: dict[str, Any] = {}
 
 
 def routine(function: Callable[..., None], *arguments: Any) -> int:
     """Compile or load a function of the given numba argument types, and return its address."""
     name = f"{function.__module__}.{function.__qualname__}"
     if name not in _routines:
-        compiled = ccallback.CFunc(function, (arguments, types.void), {}, {"error_model": "numpy", "_nrt": False})
+        compiled: Any = ccallback.CFunc(function, (arguments, types.void), {}, {"error_model": "numpy", "_nrt": False})
         compiled._cache = DiskCache(function, allocates=False)
         compiled.compile()
         _routines[name] = compiled

@@ -41,7 +41,9 @@ def _log_near_one(x: Any, terms: int) -> Any:
 def log_double(x: Any) -> Any:
     """The logarithms of a vector of normal, positive float64."""
     raw = reinterpret(x, int64)
-    exponent = (raw - 0x3FE6A09E667F3BCD) >> 52  # the bits of sqrt(1/2): the rest then lies within a factor of it from 1
+    exponent = (
+        raw - 0x3FE6A09E667F3BCD
+    ) >> 52  # the bits of sqrt(1/2): the rest then lies within a factor of it from 1
     rest = reinterpret(raw - (exponent << 52), float64)
     return fma(convert(convert(exponent, int32), float64), LN2, _log_near_one(rest, 11))
 

@@ -6,7 +6,17 @@ from typing import Any, NamedTuple
 
 from numba import float32, float64
 
-from pumper.kernels.buffers import FIND_CLASSES, NO_CLASSES, ROW_GROUP, Buffers, Layout, classify, exponents_of, origins_of, values_of
+from pumper.kernels.buffers import (
+    FIND_CLASSES,
+    NO_CLASSES,
+    ROW_GROUP,
+    Buffers,
+    Layout,
+    classify,
+    exponents_of,
+    origins_of,
+    values_of,
+)
 from pumper.kernels.compile import inner
 from pumper.kernels.functions import expm1
 from pumper.kernels.struct import at, view

@@ -103,7 +103,9 @@ def _store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
 @_sized
 def load(_: Any, pointer: Any, index: Any, lanes: Any) -> Any:
     vector = Vector(pointer.dtype, lanes.literal_value)
-    return vector(pointer, types.intp, lanes), lambda c, b, _, args: _load(b, *args[:2], c.get_value_type(vector))
+    return vector(pointer, types.intp, lanes), lambda c, b, _, args: _load(
+        b, args[0], args[1], c.get_value_type(vector)
+    )
 
 
 @intrinsic
@@ -185,7 +187,9 @@ def convert(_: Any, vector: Any, dtype: Any) -> Any:
         method = "fpext" if wider else "fptrunc"
     else:
         method = "sitofp" if isinstance(result.dtype, types.Float) else "sext" if wider else "trunc"
-    return result(vector, dtype), lambda c, builder, _, args: getattr(builder, method)(args[0], c.get_value_type(result))
+    return result(vector, dtype), lambda c, builder, _, args: getattr(builder, method)(
+        args[0], c.get_value_type(result)
+    )
 
 
 @intrinsic
@@ -250,7 +254,9 @@ def transpose(_: Any, source: Any, stride: Any, target: Any, columns: Any) -> An
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         kind, word = context.get_value_type(Vector(source.dtype, span)), ir.IntType(64)
-        parts = [_load(builder, args[0], word(row * stride.literal_value), kind) for row in range(0, lanes, span // count)]
+        parts = [
+            _load(builder, args[0], word(row * stride.literal_value), kind) for row in range(0, lanes, span // count)
+        ]
         while len(parts) > count:
             both = range(2 * parts[0].type.count)
             parts = [_shuffle(builder, parts[i], both, parts[i + 1]) for i in range(0, len(parts), 2)]

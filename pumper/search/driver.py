@@ -1,0 +1,186 @@
+"""Runs a plan's stages on a tree. Moves are judged in float32; the final fit and score are in float64."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumper.engine.fit import fit_all
+from pumper.engine.likelihood import DOUBLE, SINGLE, Likelihood, Resources
+from pumper.engine.models import Model
+from pumper.engine.patterns import Gene
+from pumper.engine.site_rates import assign_rates, split_by_rate
+from pumper.engine.topology import copy_topology, preorder
+from pumper.search.fitch import Fitch, refresh
+from pumper.search.plans import Anneal, Climb, Fit, Scope, Sieves, Stage
+from pumper.search.spr import make_sweep, sweep_nodes
+from pumper.search.state import Position, Snapshot
+
+_MAX_ROUNDS = 50
+_LEAST_GAIN = 0.02  # well above the rounding error of a difference between float32 scores
+_SMOOTHING = 0.03
+_CLOSE_CALL = 4.0  # in temperatures: a move that loses more is made less than one time in fifty
+
+
+class Search:
+    """`pause` is called every fraction of a second, with what is being done. `snapshot` is then safe to resume from."""
+
+    def __init__(
+        self,
+        genes: Sequence[Gene],
+        models: Sequence[Model],
+        fitch: Fitch,
+        *,
+        unlinked: bool,
+        scaled: bool,
+        resources: Resources,
+        pause: Callable[[str, float, float | None], None],
+    ) -> None:
+        self.genes, self.models, self.fitch = list(genes), list(models), fitch
+        self.scaled, self.resources, self.pause = scaled, resources, pause
+        self.trees = [copy_topology(fitch.tree) for _ in (genes if unlinked else genes[:1])]
+        self.sweep, self.position = make_sweep(fitch), Position(random=fitch.random)
+        self.sweep.least_gain = _LEAST_GAIN
+        self.disturbed = np.zeros(2 * fitch.tree.tips, bool)
+        self.in_cluster = np.zeros(2 * fitch.tree.tips, bool)
+        self._order = np.zeros(fitch.tree.tips - 2, np.int32)
+        self._site_rates = np.zeros(sum(len(gene.weights) for gene in genes if self._per_site))
+        self._best = [array.copy() for array in self._tree_arrays()]
+        self._open, self._kind = ExitStack(), ""
+        self._likelihood: Likelihood | None = None
+        self.snapshot: Snapshot | None = None
+
+    @property
+    def _per_site(self) -> bool:
+        return any(gene.spec.per_site for gene in self.genes)
+
+    def _tree_arrays(self) -> list[NDArray[Any]]:
+        return [self.trees[0].back, self.sweep.regret, *(tree.length for tree in self.trees)]
+
+    def _arrays(self) -> list[NDArray[Any]]:
+        own = [self.sweep.due, self.sweep.touched, self.fitch.frozen, self.disturbed, self.in_cluster]
+        return [*own, self._order, self._site_rates, *self._best, *self._tree_arrays()]
+
+    def _mark_safe(self) -> None:
+        self.position.random = self.fitch.random
+        arrays = {str(index): array.copy() for index, array in enumerate(self._arrays())}
+        self.snapshot = Snapshot(replace(self.position), list(self.models), arrays)
+
+    def resume(self, snapshot: Snapshot) -> None:
+        self.position, self.models, self.fitch.random = snapshot.position, snapshot.models, snapshot.position.random
+        for index, array in enumerate(self._arrays()):
+            array[:] = snapshot.arrays[str(index)]
+        self._adopt_topology()
+
+    def _adopt_topology(self) -> None:
+        self._close()
+        for tree in (*self.trees, self.fitch.tree):
+            tree.back[:] = self.trees[0].back
+        refresh(self.fitch)
+
+    def _close(self) -> None:
+        self._open.close()
+        self._likelihood, self._kind = None, ""
+
+    def _engine(self, kind: str) -> Likelihood:
+        """Only one kind is open at a time, so that each can use the whole memory cap."""
+        if self._likelihood is None or kind != self._kind:
+            self._close()
+            genes, models, tree_of = self.genes, self.models, None
+            if kind == "per site":
+                genes, models, origins = split_by_rate(genes, models, self._site_rates)
+                tree_of = origins if len(self.trees) > 1 else None
+            precision = DOUBLE if kind == "final" else SINGLE
+            opened = Likelihood(
+                genes, models, self.trees, precision=precision, resources=self.resources, tree_of=tree_of
+            )
+            self._likelihood, self._kind = self._open.enter_context(opened), kind
+        return self._likelihood
+
+    def _mover(self) -> Likelihood:
+        return self._engine("per site" if self._per_site else "gamma")
+
+    def run(self, stages: Sequence[Stage], tolerance: float) -> float:
+        """Carry out the stages that remain, fit everything to within `tolerance`, and return the log-likelihood."""
+        with self._open:
+            self._mark_safe()
+            while self.position.stage < len(stages):
+                stage = stages[self.position.stage]
+                if isinstance(stage, Fit):
+                    self._fit("gamma", stage.tolerance)
+                elif isinstance(stage, Climb):
+                    self._climb(stage)
+                else:
+                    self._anneal(stage)
+                self.position.stage, self.position.round = self.position.stage + 1, 0
+                self._mark_safe()
+            return self._fit("final", tolerance)
+
+    def _fit(self, kind: str, tolerance: float) -> float:
+        likelihood = self._engine(kind)
+        score = fit_all(
+            likelihood, tolerance, scaled=self.scaled, pause=lambda: self.pause("Fitting the model", 0, None)
+        )
+        self.models, self._site_rates[:] = list(likelihood.models), 0
+        return score
+
+    def _begin_moves(self) -> None:
+        if self._per_site and not self._site_rates.any():
+            self._close()
+            self._site_rates[:] = assign_rates(self.genes, self.models, self.trees, self.resources)
+            self._mover().smooth(_SMOOTHING, 2)
+
+    def _at_start(self) -> bool:
+        return self.position.round == self.position.cursor == 0
+
+    def _climb(self, climb: Climb, first_round: int = 0) -> None:
+        if self._at_start():
+            self._begin_moves()
+            self._set_scope(climb.scope)
+        while self.position.round < first_round + _MAX_ROUNDS and (self.position.cursor or self.sweep.due.any()):
+            if self._round(climb.sieves, 0.0) < climb.tolerance:
+                break
+
+    def _set_scope(self, scope: Scope) -> None:
+        self.sweep.due[:] = self.disturbed.repeat(4) if scope is Scope.DISTURBED else 1
+
+    def _anneal(self, anneal: Anneal) -> None:
+        position, sweep = self.position, self.sweep
+        if self._at_start():
+            self._begin_moves()
+            position.best_score = self._mover().score()
+            for kept, array in zip(self._best, self._tree_arrays(), strict=True):
+                kept[:] = array
+        for temperature in anneal.temperatures[position.round :]:
+            if not position.cursor:
+                sweep.due[:] |= sweep.regret < _CLOSE_CALL * temperature
+            self._round(anneal.sieves, temperature)
+        self._climb(Climb(anneal.sieves), len(anneal.temperatures))
+        if self._mover().score() < position.best_score:
+            for kept, array in zip(self._best, self._tree_arrays(), strict=True):
+                array[:] = kept
+            self._adopt_topology()
+
+    def _round(self, sieves: Sieves, temperature: float) -> float:
+        """One pass over the due subtrees, then over the branches near its moves. Return the gain."""
+        position, sweep, likelihood = self.position, self.sweep, self._mover()
+        for name, value in asdict(sieves).items():
+            setattr(sweep, name, value)
+        sweep.temperature, sweep.order = temperature, self._order
+        if not position.cursor:
+            nodes = preorder(self.trees[0]) // 4
+            self._order[:], sweep.touched[:], position.gain = nodes[nodes >= self.trees[0].tips], 0, 0.0
+        sweep.gain, sweep.tried, sweep.moves = position.gain, position.tried, position.moves
+        title, budget = f"SPR stage {position.stage}, round {position.round + 1}", likelihood.steps_per_call(80)
+        while position.cursor < len(self._order):
+            position.cursor = sweep_nodes(likelihood.engine, sweep, position.cursor, len(self._order), budget)
+            position.gain, position.tried, position.moves = sweep.gain, sweep.tried, sweep.moves
+            likelihood.check_spill()
+            self._mark_safe()
+            self.pause(title, position.cursor, len(self._order))
+        smoothed = likelihood.smooth(_SMOOTHING, 2, sweep.touched, lambda: self.pause(title, 1, 1))
+        position.round, position.cursor = position.round + 1, 0
+        return position.gain + smoothed

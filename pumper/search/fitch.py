@@ -1,0 +1,191 @@
+"""Fitch vectors for every side of a tree, kept right as the tree changes.
+
+A constraint tree rides along as extra binary characters, one per split, after the real ones. A tree obeys the
+constraint exactly when each of those needs one step, so a regraft that adds a step there is not allowed.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumper.engine.patterns import Gene
+from pumper.engine.topology import Topology, attach, detach, following, is_tip, preceding, preorder
+from pumper.kernels.compile import entry, inner
+from pumper.kernels.fitch import BLOCK_SITES, WORDS, combine, insertion
+from pumper.kernels.struct import Bytes, Ints, Longs, Struct, at, padded, zeros
+
+MAX_RADIUS = 60
+MAX_POINTS = 4096
+_ROWS_AT_ONCE = 256
+
+
+class Fitch(Struct):
+    tree: Topology
+    states: int
+    blocks: int
+    site_blocks: int  # the blocks after these hold the constraint
+    fixed_steps: int  # from the sites that cost the same on every tree, which have no bits
+    sites: int
+    vectors: Longs  # the tips, then three per inner node
+    sides: Ints
+    steps: Longs  # by side, on its branch
+    random: int
+
+    # The last scan (scan.py).
+    near: Longs
+    points: Ints
+    pending: Ints
+    frozen: Bytes  # by node: scans do not pass it
+
+
+def _informative(gene: Gene) -> tuple[NDArray[np.int64], int]:
+    """Return one pattern for each site whose cost depends on the tree, and the cost of the others."""
+    fewest_without = (gene.code_counts().T @ ~gene.members()).min(axis=1)
+    patterns = np.flatnonzero(fewest_without > 1)
+    return patterns.repeat(gene.weights[patterns].astype(int)), int(gene.weights[fewest_without == 1].sum())
+
+
+def _pack(masks: NDArray[Any], planes: NDArray[np.uint8]) -> None:
+    """Write (taxa, sites) of state sets into (taxa, blocks, states, bytes)."""
+    for state in range(planes.shape[2]):
+        bits = np.packbits(masks & masks.dtype.type(1 << state), axis=1, bitorder="little")
+        planes[:, :, state] = bits.reshape(len(masks), planes.shape[1], 8 * WORDS)
+
+
+def make_fitch(genes: Sequence[Gene], tree: Topology, seed: int, splits: NDArray[np.uint8] | None = None) -> Fitch:
+    """Pack the tips. `splits` is (taxa, constraint splits), with 1 or 2 for the two sides and 0 for a free taxon."""
+    taxa, states = tree.tips, max(gene.states for gene in genes)
+    chosen = [_informative(gene) for gene in genes]
+    starts = np.cumsum([0, *(len(patterns) for patterns, _ in chosen)])
+    site_bits = padded(max(1, starts[-1]), BLOCK_SITES)
+    blocks = (site_bits + (0 if splits is None else padded(splits.shape[1], BLOCK_SITES))) // BLOCK_SITES
+    stride = blocks * states * WORDS
+    fitch = Fitch(
+        tree=tree,
+        states=states,
+        blocks=blocks,
+        site_blocks=site_bits // BLOCK_SITES,
+        fixed_steps=sum(steps for _, steps in chosen),
+        sites=sum(len(gene.sites) for gene in genes),
+        vectors=zeros(4 * taxa * stride, np.int64),
+        sides=zeros(2 * taxa, np.int32),
+        steps=zeros(tree.virtual, np.int64),
+        random=int(np.random.default_rng(seed).integers(1, 1 << 62)),
+        near=zeros((MAX_RADIUS + 1) * stride, np.int64),
+        points=zeros(8 * MAX_POINTS, np.int32),
+        pending=zeros(4 * (MAX_RADIUS + 8), np.int32),
+        frozen=zeros(2 * taxa, np.uint8),
+    )
+    planes = fitch.vectors.view(np.uint8).reshape(4 * taxa, blocks, states, 8 * WORDS)
+    kind, anything = np.uint8 if states <= 8 else np.uint32, (1 << states) - 1
+    for first in range(0, taxa, _ROWS_AT_ONCE):
+        masks = np.full((min(_ROWS_AT_ONCE, taxa - first), blocks * BLOCK_SITES), anything, kind)
+        for gene, (patterns, _), start in zip(genes, chosen, starts, strict=False):
+            low, high = np.searchsorted(gene.taxa, [first, first + len(masks)])
+            own = gene.masks.astype(kind).take(gene.codes[low:high].take(patterns, axis=1))
+            masks[gene.taxa[low:high] - first, start : start + len(patterns)] = own
+        if splits is not None:
+            sides = splits[first : first + len(masks)]
+            masks[:, site_bits : site_bits + splits.shape[1]] = np.array([anything, 1, 2], kind)[sides]
+        _pack(masks, planes[first : first + len(masks)])
+    return fitch
+
+
+@inner
+def draw(fitch: Fitch, below: int) -> int:
+    """A random integer from 0 to below - 1, by Marsaglia's xorshift."""
+    state = np.uint64(fitch.random)
+    state ^= state << np.uint64(13)
+    state ^= state >> np.uint64(7)
+    state ^= state << np.uint64(17)
+    fitch.random = int(np.int64(state))
+    return (fitch.random >> 1 & 0x3FFFFFFFFFFFFFFF) % below
+
+
+@inner
+def vector_of(fitch: Fitch, side: int) -> Any:
+    node, tips = side >> 2, fitch.tree.tips
+    index = node if node < tips else 3 * node - 2 * tips + (side & 3)
+    return at(fitch.vectors, index * fitch.blocks * fitch.states * WORDS)
+
+
+@inner
+def site_steps(fitch: Fitch, one: Any, other: Any, subtree: Any) -> int:
+    return insertion(one, other, subtree, 0, fitch.site_blocks, fitch.states)
+
+
+@inner
+def constraint_steps(fitch: Fitch, one: Any, other: Any, subtree: Any) -> int:
+    if fitch.blocks == fitch.site_blocks:
+        return 0
+    return insertion(one, other, subtree, fitch.site_blocks, fitch.blocks, fitch.states)
+
+
+@inner
+def _update(fitch: Fitch, side: int) -> bool:
+    back = fitch.tree.back
+    first, second = vector_of(fitch, back[following(side)]), vector_of(fitch, back[preceding(side)])
+    return combine(vector_of(fitch, side), first, second, fitch.blocks, fitch.states)
+
+
+@inner
+def _spread(fitch: Fitch, start: int) -> None:
+    """Update the sides that contain `start`, outwards for as long as they change."""
+    tree, top = fitch.tree, 1
+    tree.stack[0] = start
+    while top:
+        top -= 1
+        across = tree.back[tree.stack[top]]
+        if not is_tip(tree, across):
+            for side in (following(across), preceding(across)):
+                if _update(fitch, side):
+                    tree.stack[top] = side
+                    top += 1
+
+
+@inner
+def insert(fitch: Fitch, joint: int, target: int) -> None:
+    attach(fitch.tree, joint, target)
+    for side in (joint, following(joint), preceding(joint)):
+        _update(fitch, side)
+        _spread(fitch, side)
+
+
+@inner
+def regraft(fitch: Fitch, joint: int, target: int) -> None:
+    end = detach(fitch.tree, joint)
+    _spread(fitch, end)
+    _spread(fitch, fitch.tree.back[end])
+    insert(fitch, joint, target)
+
+
+@entry
+def _refresh(fitch: Fitch, count: int) -> tuple[int, int]:
+    tree, steps, broken = fitch.tree, 0, 0
+    for index in range(count - 1, -2, -1):
+        side = fitch.sides[max(index, 0)]
+        if index < 0:  # the branch to the first tip
+            first, second = vector_of(fitch, side), vector_of(fitch, tree.back[side])
+        elif is_tip(tree, side):
+            continue
+        else:
+            first, second = vector_of(fitch, tree.back[following(side)]), vector_of(fitch, tree.back[preceding(side)])
+            _update(fitch, side)
+        steps += site_steps(fitch, first, first, second)
+        broken += constraint_steps(fitch, first, first, second)
+    for index in range(count):
+        side, across = fitch.sides[index], tree.back[fitch.sides[index]]
+        if not is_tip(tree, across):
+            _update(fitch, across)
+        vector = vector_of(fitch, side)
+        fitch.steps[side] = fitch.steps[across] = site_steps(fitch, vector, vector, vector_of(fitch, across))
+    return steps + fitch.fixed_steps, broken
+
+
+def refresh(fitch: Fitch) -> tuple[int, int]:
+    """Compute all vectors anew. Return the parsimony score, and the steps on the constraint's splits."""
+    sides = preorder(fitch.tree)
+    fitch.sides[: len(sides)] = sides
+    return _refresh(fitch, len(sides))

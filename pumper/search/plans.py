@@ -1,0 +1,88 @@
+"""What a search does, stage by stage, at each level of effort."""
+
+from dataclasses import dataclass, replace
+from enum import Enum, StrEnum, auto
+
+
+class Effort(StrEnum):
+    FAST = "fast"
+    DEFAULT = "default"
+    THOROUGH = "thorough"
+
+
+class Scope(Enum):
+    """Which subtrees a climb tries first. From there it follows the moves that it makes."""
+
+    ALL = auto()
+    CLOSE_CALLS = auto()  # those with another place that was nearly as good
+    DISTURBED = auto()  # those near the taxa that an update brings, and a random stretch of the others
+    BACKBONE = auto()
+    CLUSTERS = auto()
+
+
+@dataclass(frozen=True)
+class Sieves:
+    """See the fields of the same names in `spr.Sweep`."""
+
+    radius: int
+    slack: int
+    slack_share: float
+    screened: int
+    screen_steps: int
+    fitted: int
+    fit_margin: float
+    reach: int
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Fit the model and all branch lengths, to within `tolerance` log-likelihood units."""
+
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class Climb:
+    """SPR rounds that accept only gains, until no subtree is due or a round gains less than `tolerance`."""
+
+    sieves: Sieves
+    scope: Scope = Scope.ALL
+    tolerance: float = 0.1
+
+
+@dataclass(frozen=True)
+class Anneal:
+    """One SPR round at each temperature over the close calls, then a climb. A worse result is thrown away."""
+
+    sieves: Sieves
+    temperatures: tuple[float, ...]
+
+
+Stage = Fit | Climb | Anneal
+
+NARROW = Sieves(radius=10, slack=5, slack_share=0.2, screened=4, screen_steps=6, fitted=1, fit_margin=5, reach=1)
+USUAL = Sieves(radius=20, slack=10, slack_share=0.3, screened=10, screen_steps=12, fitted=2, fit_margin=10, reach=2)
+WIDE = Sieves(radius=30, slack=20, slack_share=0.5, screened=32, screen_steps=30, fitted=5, fit_margin=20, reach=3)
+
+FINAL_TOLERANCE = {Effort.FAST: 0.5, Effort.DEFAULT: 0.1, Effort.THOROUGH: 0.03}
+
+
+def _cooling(hottest: float, rounds: int) -> tuple[float, ...]:
+    return tuple(hottest * (1 - index / rounds) for index in range(rounds))
+
+
+def fresh_plan(effort: Effort) -> list[Stage]:
+    if effort is Effort.FAST:
+        return [Fit(30), Climb(NARROW, tolerance=1)]
+    stages: list[Stage] = [Fit(30), Climb(USUAL), Fit(3), Anneal(USUAL, _cooling(2, 6)), Climb(WIDE)]
+    if effort is Effort.THOROUGH:
+        stages += [Fit(1), *[Anneal(USUAL, _cooling(3, 12))] * 6, Climb(WIDE)]
+    return stages
+
+
+def update_plan(effort: Effort) -> list[Stage]:
+    return [Climb(USUAL, Scope.DISTURBED)]
+
+
+def with_backbone(stages: list[Stage]) -> list[Stage]:
+    return [replace(stage) for stage in stages]

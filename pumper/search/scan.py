@@ -1,0 +1,58 @@
+"""The parsimony cost of every regraft point near a subtree. The tree is not changed."""
+
+from typing import Any
+
+from pumper.engine.topology import following, is_tip, preceding
+from pumper.kernels.compile import inner
+from pumper.kernels.fitch import WORDS, combine
+from pumper.kernels.struct import at
+from pumper.search.fitch import MAX_POINTS, Fitch, constraint_steps, site_steps, vector_of
+
+# A point's columns. FAR is the side beyond it. Its near side joins SIBLING to the near side of the point ABOVE it, or,
+# beside the subtree, to the side -1 - ABOVE. COST is in steps beyond those at the present place.
+FAR, SIBLING, ABOVE, DEPTH, COST, NEAR = range(6)
+
+
+@inner
+def point_at(fitch: Fitch, index: int) -> Any:
+    return at(fitch.points, 8 * index)
+
+
+@inner
+def _push_children(fitch: Fitch, top: int, side: int, above: int, depth: int) -> int:
+    tree = fitch.tree
+    if is_tip(tree, side) or fitch.frozen[side >> 2]:
+        return top
+    one, other, pending = tree.back[following(side)], tree.back[preceding(side)], at(fitch.pending, 4 * top)
+    pending[FAR], pending[SIBLING], pending[ABOVE], pending[DEPTH] = one, other, above, depth
+    pending[4 + FAR], pending[4 + SIBLING], pending[4 + ABOVE], pending[4 + DEPTH] = other, one, above, depth
+    return top + 2
+
+
+@inner
+def scan(fitch: Fitch, joint: int, radius: int, slack: int, slack_share: float) -> int:
+    """List the allowed points for the subtree `back[joint]` in preorder, and return their number.
+
+    A descent ends at `radius` branches, or where it costs more than `slack` steps plus a share of the present cost.
+    """
+    tree, stride = fitch.tree, fitch.blocks * fitch.states * WORDS
+    one, other, subtree = tree.back[following(joint)], tree.back[preceding(joint)], vector_of(fitch, tree.back[joint])
+    present = site_steps(fitch, vector_of(fitch, one), vector_of(fitch, other), subtree)
+    allowed = constraint_steps(fitch, vector_of(fitch, one), vector_of(fitch, other), subtree)
+    limit, count = slack + slack_share * present, 0
+    top = _push_children(fitch, _push_children(fitch, 0, one, -1 - other, 1), other, -1 - one, 1)
+    while top and count < MAX_POINTS:
+        top -= 1
+        point = point_at(fitch, count)
+        for column in range(4):
+            point[column] = fitch.pending[4 * top + column]
+        near, far = at(fitch.near, point[DEPTH] * stride), vector_of(fitch, point[FAR])
+        previous = vector_of(fitch, -1 - point[ABOVE]) if point[ABOVE] < 0 else at(near, -stride)
+        combine(near, previous, vector_of(fitch, point[SIBLING]), fitch.blocks, fitch.states)
+        if constraint_steps(fitch, near, far, subtree) > allowed:
+            continue
+        point[COST], point[NEAR] = site_steps(fitch, near, far, subtree) - present, 0
+        if point[COST] <= limit and point[DEPTH] < radius:
+            top = _push_children(fitch, top, point[FAR], count, point[DEPTH] + 1)
+        count += 1
+    return count

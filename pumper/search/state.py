@@ -1,0 +1,79 @@
+"""Everything that a search needs to carry on, and its checkpoint file.
+
+Likelihood vectors are a pure function of the tree and the models, so a search that resumes from this state repeats the
+uninterrupted one to the bit.
+"""
+
+import contextlib
+import json
+import os
+import warnings
+import zipfile
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumper.engine.models import Model
+from pumper.errors import PumperWarning
+
+
+@dataclass
+class Position:
+    """How far a search has come, in plain numbers."""
+
+    stage: int = 0
+    round: int = 0
+    cursor: int = 0
+    random: int = 0
+    gain: float = 0.0  # of the present round
+    best_score: float = 0.0  # of the tree that annealing may have to return to
+    tried: int = 0
+    moves: int = 0
+
+
+@dataclass
+class Snapshot:
+    position: Position
+    models: list[Model]
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
+
+
+def save_checkpoint(path: Path, identity: str, snapshot: Snapshot) -> None:
+    """Write by rename, so that a kill leaves the earlier checkpoint whole."""
+    models = [
+        [model.exchangeabilities.tolist(), model.alpha, model.invariant, model.speed] for model in snapshot.models
+    ]
+    position = {item.name: getattr(snapshot.position, item.name) for item in fields(Position)}
+    header = json.dumps({"identity": identity, "position": position, "models": models})
+    draft = path.with_name(f"{path.name}.draft")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with draft.open("wb") as file:
+            np.savez(file, allow_pickle=False, header=np.frombuffer(header.encode(), np.uint8), **snapshot.arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        with contextlib.suppress(FileNotFoundError):
+            draft.unlink()
+
+
+def load_checkpoint(path: Path, identity: str, models: list[Model]) -> Snapshot | None:
+    """Read a checkpoint of this same search. Any other file gives a warning and None."""
+    if not path.exists():
+        return None
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
+        with path.open("rb") as file, np.load(file) as stored:
+            arrays = dict(stored)
+        header = json.loads(arrays.pop("header").tobytes())
+        if header["identity"] == identity:
+            fitted = [
+                replace(model, exchangeabilities=np.array(rates), alpha=alpha, invariant=invariant, speed=speed)
+                for model, (rates, alpha, invariant, speed) in zip(models, header["models"], strict=True)
+            ]
+            return Snapshot(Position(**header["position"]), fitted, arrays)
+    warnings.warn(f"{path} is not a checkpoint of this search, which starts from the beginning.", PumperWarning, 1)
+    return None

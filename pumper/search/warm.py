@@ -1,0 +1,22 @@
+"""Fills the compile cache, by running the engine on a toy alignment."""
+
+import contextlib
+
+from filelock import FileLock
+
+from pumper.data.alignment import Alignment
+from pumper.kernels.cache import cache_root
+from pumper.search.commands import Analysis, Resources, run_search
+from pumper.search.plans import Effort
+
+_ROWS = {"a": "AACCGGTTA", "b": "AACCGGTAA", "c": "ACCAGTTAC", "d": "ACGAGTCAC", "e": "CCGATTCGC"}
+
+
+def compile_engine(*, everything: bool = False) -> None:
+    """Compile what a DNA search under gamma needs, or every model's kernels too. Other processes wait their turn."""
+    root = cache_root()
+    with FileLock(root / "lock") if root else contextlib.nullcontext():
+        for model in ["GTR+G", "GTR", "LG+G", "LG"] if everything else ["GTR+G"]:
+            rows = {name: row + "EQLF" * model.startswith("LG") for name, row in _ROWS.items()}
+            analysis = Analysis(Alignment.from_sequences(rows), model=model, resources=Resources(threads=2))
+            run_search(analysis, effort=Effort.FAST)
