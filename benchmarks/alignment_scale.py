@@ -1,6 +1,6 @@
 """Time and memory to align many simulated sequences, and then to add 100.
 
-Run from the checkout, with `indelible` installed:
+Run from the checkout:
     python -m benchmarks.alignment_scale [--sequences 10000] [--threads 2]
 """
 
@@ -12,8 +12,11 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 
 from pumper.align.gene import GeneAlignment
+from pumper.align.grouping import tree_lineages
 from pumper.align.update import update_alignment
-from tests.align.truth import accuracy, simulate, ungapped
+from pumper.simulate.sequences import simulate_alignment
+from pumper.simulate.trees import birth_death_tree
+from tests.align.truth import accuracy, ungapped
 
 ADDED = 100
 SCORED = 500
@@ -21,7 +24,9 @@ SCORED = 500
 
 def simulated(size):
     """Return the sequences, their lineages, and the true rows of the last few."""
-    truth, lineages = simulate(size, 1500, height=0.25, seed=1, partial=0)
+    tree = birth_death_tree(size, seed=1, height=0.25)
+    truth = simulate_alignment(tree, 1500, seed=1, indel_rate=0.02).sequences()
+    lineages = {name: nodes[::3][:6] for name, nodes in tree_lineages(tree).items()}
     return ungapped(truth), lineages, dict(list(truth.items())[-SCORED:])
 
 

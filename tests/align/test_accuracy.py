@@ -1,13 +1,17 @@
 """Against INDELible's true alignments and MAFFT. benchmarks/alignment_accuracy.py is the full form."""
 
+import gzip
 import math
+import re
 
 import numpy as np
 import pytest
+from Bio import SeqIO
 
+from pumper.align.supermatrix import Gene, concatenate
 from pumper.align.update import update_alignment
 from tests.align.truth import accuracy, mafft, simulate, ungapped
-from tests.needs import program
+from tests.needs import program, shared
 
 
 def test_accuracy_counts_residue_pairs():
@@ -39,3 +43,19 @@ def test_splitting_a_saturated_set_does_no_harm():
         assert len(split.groups) > 10 > len(whole.groups)
         gains.append(np.subtract(accuracy(split.rows(), truth), accuracy(whole.rows(), truth)))
     assert (np.mean(gains, axis=0) >= 0).all()
+
+
+def test_real_cytochrome_b_stays_in_frame():
+    sequences = {}
+    with gzip.open(shared("data/genbank/turtles/records.gb.gz"), "rt") as records:
+        for record in SeqIO.parse(records, "genbank"):
+            for feature in record.features:
+                if feature.qualifiers.get("product") == ["cytochrome b"]:
+                    sequences.setdefault(record.annotations["organism"], str(feature.extract(record.seq)))
+    assert len(sequences) > 100
+    first, _ = update_alignment(dict(list(sequences.items())[:-15]))
+    rows = update_alignment(sequences, first)[0].rows()
+    # The gene's ends vary in length and hardly align, so only its body is held to whole codons.
+    gaps = [gap for row in rows.values() for gap in re.findall("-+", row[50:1100].strip("-"))]
+    assert sum(len(gap) % 3 > 0 for gap in gaps) == 0
+    assert len(concatenate([Gene("cytb", rows, codons=True)])[1]) == 3
