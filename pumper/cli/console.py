@@ -24,6 +24,13 @@ def show_warning(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
+def show_notice(message: str) -> None:
+    """Explain a wait. In a tick's step it also reaches the terminal, until the next report of progress."""
+    print(message, file=sys.stderr)
+    if relay := _relay.get():
+        relay(message, 0, None)
+
+
 @contextmanager
 def progress() -> Iterator[Progress]:
     """Yield a callback that draws the current stage on a terminal, and shows nothing anywhere else."""

@@ -43,7 +43,7 @@ class SearchSettings(Section):
     @field_validator("memory")
     @classmethod
     def _is_a_size(cls, memory: str | None) -> str | None:
-        if memory is not None and not re.fullmatch(r"(?i)\d+(\.\d+)? ?[KMGT]B?", memory):
+        if memory is not None and not re.fullmatch(r"(?i)\d+(\.\d+)? ?[KMGT](i?B)?", memory):
             raise ValueError(f"expected a size such as 500M or 4G, not {memory!r}")
         return memory
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pumper.config import Config
+from pumper.steps.models import protein_matrix
 from pumper.steps.ready import Ready
 from pumper.steps.selection import Selection
 from pumper.store.files import file_digest
@@ -28,7 +29,7 @@ def from_records(config: Config, selection: Selection) -> Inputs:
         genes[name] = {
             "protein": gene.protein,
             "codons": gene.codons,
-            "model": gene.model,
+            "model": gene.model or (protein_matrix(config) if gene.protein else None),
             "mad": config.align.mad if gene.mad is None else gene.mad,
             "max_missing": config.align.max_missing if gene.max_missing is None else gene.max_missing,
         }

@@ -10,6 +10,7 @@ from pumper.config import Config
 from pumper.config.load import load_config, load_notify
 from pumper.errors import InputError, PumperError, PumperWarning
 from pumper.steps.failures import EXPECTED, explain
+from pumper.steps.models import check_models
 from pumper.steps.notify import announce_failure, announce_tree
 from pumper.steps.tick import Options, Tick
 from pumper.store.files import discard_folder
@@ -27,12 +28,14 @@ def prepare(project: Project) -> Config:
     """Check that a tick may begin, and return the config. A project that has never run is left untouched."""
     refuse_newer(project)
     try:
-        return load_config(project.config)
+        config = load_config(project.config)
+        check_models(config)
     except InputError as error:
         if project.logs.is_dir() and not is_busy(project):
             with _logging_warnings(project):
                 _record_failure(project, error, timestamp())
         raise
+    return config
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from pumper.config import Config, load_config
 from pumper.data.text import write_text
 from pumper.errors import InputError, PumperError
 from pumper.steps.inputs import Inputs, from_ready, from_records
+from pumper.steps.models import check_models, protein_matrix
 from pumper.steps.plan import describe_proposal, plan_iteration, propose
 from pumper.steps.ready import read_ready
 from pumper.steps.selection import Selection
@@ -54,6 +55,7 @@ def preview(project: Project, options: Options, progress: Progress) -> str:
     """Say what a tick would do, by syncing a throw-away copy of the database."""
     refuse_newer(project)
     config = load_config(project.config)
+    check_models(config)
     if config.follows_ncbi:
         return (
             f"The config is valid. A tick would ask NCBI for {', '.join(config.genes)} of {config.clade}, "
@@ -81,7 +83,7 @@ def _inputs(config: Config, selection: Callable[[], Selection], progress: Progre
     if not config.alignment:
         return from_records(config, selection())
     progress("reading the alignment", 0, None)
-    return from_ready(config, read_ready(config.alignment, config.partitions))
+    return from_ready(config, read_ready(config.alignment, config.partitions, protein_matrix(config)))
 
 
 def _copy_database(source: Path, target: Path) -> None:

@@ -9,9 +9,10 @@ import numpy as np
 
 from pumper.data.alignment import Alignment, Partition
 from pumper.data.alignment_io import read_alignment, write_phylip
-from pumper.data.alphabet import DNA, check_characters, detect_alphabet
+from pumper.data.alphabet import DNA, check_characters
 from pumper.data.names import safe_labels
 from pumper.data.partitions import format_ranges, read_partitions, write_partitions
+from pumper.engine.patterns import choose_spec
 from pumper.errors import PumperWarning
 from pumper.steps.selection import EXCLUDED, PICKED, Decision, Pick, Selection, Taxon
 from pumper.store.files import digest
@@ -44,7 +45,7 @@ def load_ready(folder: Path) -> tuple[Alignment, list[Partition]]:
     return alignment, read_partitions(folder / "ready.partitions", alignment.num_sites)
 
 
-def read_ready(alignment_file: Path, partition_file: Path | None) -> Ready:
+def read_ready(alignment_file: Path, partition_file: Path | None, protein_matrix: str) -> Ready:
     """Read and check the matrix. Rows without any data are left out, since nothing could place them."""
     alignment = read_alignment(alignment_file)
     given = [Partition("all", np.arange(alignment.num_sites))]
@@ -55,9 +56,9 @@ def read_ready(alignment_file: Path, partition_file: Path | None) -> Ready:
     picks: dict[str, dict[int, Pick]] = {}
     for gene, part in zip(_gene_names(given), given, strict=True):
         rows = alignment.rows[:, part.sites]
-        alphabet = detect_alphabet(rows)
+        alphabet = choose_spec(part.model, None, rows).alphabet
         check_characters(alignment, part.sites, alphabet)
-        partitions.append(Partition(gene, part.sites, part.model or ("DNA" if alphabet is DNA else "LG")))
+        partitions.append(Partition(gene, part.sites, part.model or ("DNA" if alphabet is DNA else protein_matrix)))
         protein += [] if alphabet is DNA else [gene]
         picks[gene] = {}
         unknown = np.flatnonzero(alphabet.masks == alphabet.masks.max()).astype(np.uint8).tobytes()

@@ -7,6 +7,7 @@ from pumper.config import load_config
 from tests.projects import pumper
 
 HEAVY = {"numpy", "pumper.config", "rich", "snakemake", "sqlalchemy"}
+OFFLINE = "clade: Aves\nsource: {records: birds.gb}\n"
 LOADED = """
 import sys
 from pumper.cli.main import main
@@ -41,7 +42,15 @@ def test_init_leaves_nothing_behind_when_it_refuses(tmp_path):
     assert ended.status == 2 and "'../cytb'" in ended.err and not (tmp_path / "new").exists()
 
 
-@pytest.mark.parametrize(("config", "message"), [(None, "no config.yaml"), ("clad: Aves", "Did you mean `clade`?")])
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        (None, "no config.yaml"),
+        ("clad: Aves", "Did you mean `clade`?"),
+        (OFFLINE + "genes: [cytb]\nsearch: {model: GRT}", "`search.model` in the config: Unknown model 'GRT'"),
+        (OFFLINE + "genes: {cytb: {model: WAG}}", "`genes.cytb.model` in the config is a protein model"),
+    ],
+)
 def test_a_run_that_cannot_begin_creates_nothing(tmp_path, config, message):
     if config:
         (tmp_path / "config.yaml").write_text(config)

@@ -11,8 +11,9 @@ from pumper.data.newick import read_tree
 from pumper.data.splits import robinson_foulds
 from pumper.data.tree import rename
 from pumper.simulate.clade import GENES, simulate_clade
-from pumper.simulate.flatfile import write_clade
+from pumper.simulate.flatfile import format_record, write_clade
 from pumper.store.files import read_json
+from tests.ncbi_server import StandIn
 from tests.projects import SMALL_SEARCH, clade_project, configure, copy_project, pumper, snapshot, summary, tick
 from tests.workflow.turtles import iqtree_score, turtle_project
 
@@ -63,8 +64,8 @@ def test_a_renamed_species_keeps_its_place_and_realigns_nothing(project):
 
 
 def test_alignment_settings_reach_the_matrix(project):
-    genes = {"cytb": {"exemplars": "exemplars/cytb.fasta", "codons": True}, "COI": {"protein": True, "model": "WAG"}}
-    configure(project.folder, genes=genes)
+    genes = {"cytb": {"exemplars": "exemplars/cytb.fasta", "codons": True}, "COI": {"protein": True}}
+    configure(project.folder, genes=genes, search=SMALL_SEARCH | {"model": "WAG+G", "keep": 1})
     assert tick(project)["alignment"] == {"cytb": "unchanged", "COI": "rebuilt"}
     names = re.findall(r"(?m)^(\w+), (\w+) =", (project.latest / "partitions.txt").read_text())
     assert names == [("DNA", "cytb_pos1"), ("DNA", "cytb_pos2"), ("DNA", "cytb_pos3"), ("WAG", "COI")]
@@ -91,6 +92,25 @@ def test_bad_input_is_named_and_leaves_the_project_as_it_was(project, settings, 
     assert ended.status == 2 and cause in ended.err
     changed = {name for name, _ in snapshot(project.folder).items() ^ before.items()}
     assert changed == {"logs/status.json", "logs/pumper.log"}
+
+
+def test_searches_under_way_finish_before_newer_records_from_ncbi_are_taken_up(tmp_path):
+    def interrupt_the_second_search(arguments):
+        if arguments[-1] == "search-02":
+            raise KeyboardInterrupt
+        dispatch(arguments)
+
+    def serve(date):
+        server.serve("".join(format_record(record) for record in CLADE.records if record.date <= date))
+
+    with StandIn() as server:
+        ncbi = {"base_url": server.url, "requests_per_second": 1000, "backoff": 0}
+        project = clade_project(tmp_path, CLADE, source=None, ncbi=ncbi)
+        serve(CLADE.dates[1])
+        assert pumper("run", project.folder, engine=interrupt_the_second_search).status == 130
+        serve(CLADE.dates[2])
+        sizes = [tick(project)["num_taxa"] for _ in range(2)]
+    assert sizes == [len(CLADE.species(date)) for date in CLADE.dates[1:]]
 
 
 def test_a_rebuilt_database_finds_nothing_new(project):

@@ -11,6 +11,9 @@ from pumper.data.alignment import Alignment
 from pumper.data.alignment_io import read_alignment, write_fasta
 from pumper.data.newick import read_tree, read_trees
 from pumper.data.splits import topology_key
+from pumper.search.checkpoint import Checkpoints
+from pumper.store.files import read_json
+from pumper.store.iteration_folder import IterationFolder
 from pumper.store.lock import lead
 from tests.projects import (
     MATRIX,
@@ -162,6 +165,24 @@ def test_after_a_full_disk_a_plain_run_carries_on_without_repeating_searches(pro
     assert "search-01" in before and "search-02" in after and not set(before) & set(after)
     assert (project.latest / "best.tree").read_bytes() == (undisturbed.latest / "best.tree").read_bytes()
     assert sorted(path.name for path in project.work.iterdir()) == ["leader.lock", "members.lock"]
+
+
+def test_a_stopped_search_resumes_from_its_checkpoint(tmp_path, monkeypatch):
+    search = SMALL_SEARCH | {"initial_starts": 1}
+    project, undisturbed = (ready_project(tmp_path / name, 16, search=search) for name in ("stopped", "undisturbed"))
+    tick(undisturbed)
+    consider = Checkpoints.consider
+
+    def stop_at_once(checkpoints, snapshot):
+        checkpoints.stop = True
+        consider(checkpoints, snapshot)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Checkpoints, "consider", stop_at_once)
+        assert pumper("run", project.folder).status == 1
+    tick(project)
+    assert read_json(IterationFolder(project.latest).fits)[0]["result"]["resumed"]
+    assert (project.latest / "best.tree").read_bytes() == (undisturbed.latest / "best.tree").read_bytes()
 
 
 def test_an_unfinished_iteration_is_dropped_when_its_input_is_edited(project):

@@ -143,7 +143,8 @@ def test_a_failed_step_speaks_through_the_command(project):
         command("run", project.folder),
         capture_output=True,
         text=True,
-        env={"PATH": os.defpath} | {name: os.environ[name] for name in os.environ.keys() & {"HOME", "XDG_CACHE_HOME"}},
+        env={"PATH": os.defpath}
+        | {name: os.environ[name] for name in os.environ.keys() & {"HOME", "XDG_CACHE_HOME", "PUMPER_CACHE"}},
     )
     assert ended.returncode == 2 and ended.stderr.startswith("error: ") and "memory" in ended.stderr
     assert len(ended.stderr.splitlines()) == 1 and project.published() == [0]
