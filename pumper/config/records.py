@@ -1,6 +1,7 @@
 """The settings that say which sequences belong in the project."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -25,13 +26,23 @@ _LIST_FILE = re.compile(r"(?i)^(/|~/|\.\.?/)|\.(txt|csv|tsv|list|lst)(\.gz)?$")
 _PATH: TypeAdapter[Path] = TypeAdapter(ProjectPath)
 
 
-def _list_or_file(entries: Any, info: ValidationInfo) -> Any:
+def _list_or_file(entries: Any, info: ValidationInfo, *, read: Callable[[Path], list[str]] = read_names) -> Any:
     """Replace the name of a text file in a list by the entries on its lines."""
     if not isinstance(entries, list | tuple):
         return entries
     files = (isinstance(entry, str) and _LIST_FILE.search(entry) for entry in entries)
-    lists = (read_names(_file(entry, info)) if file else [entry] for entry, file in zip(entries, files, strict=True))
+    lists = (read(_file(entry, info)) if file else [entry] for entry, file in zip(entries, files, strict=True))
     return [entry for each in lists for entry in each]
+
+
+def _accession_list(entries: Any, info: ValidationInfo) -> Any:
+    return _list_or_file(entries, info, read=_read_accessions)
+
+
+def _read_accessions(path: Path) -> list[str]:
+    """A first line that holds nothing like an accession is a title."""
+    lines = read_names(path, what="accession list")
+    return lines[1:] if lines and not re.search(r"[A-Za-z]_?\d{3}", lines[0]) else lines
 
 
 def _file(path: str | Path, info: ValidationInfo) -> Path:
@@ -56,7 +67,7 @@ def _taxon(text: str) -> str:
 
 Accession = Annotated[str, AfterValidator(_accession)]
 TaxonName = Annotated[str, AfterValidator(_taxon)]
-Accessions = Annotated[tuple[Accession, ...], BeforeValidator(_list_or_file)]
+Accessions = Annotated[tuple[Accession, ...], BeforeValidator(_accession_list)]
 TaxonNames = Annotated[tuple[TaxonName, ...], BeforeValidator(_list_or_file)]
 Ratio = Annotated[float, Field(ge=0, le=1)]
 Doubt = Literal["sp", "cf", "aff", "hybrid", "environmental", "unverified", "pseudogene"]
@@ -129,6 +140,12 @@ class Ncbi(Section):
     @property
     def official(self) -> bool:
         return (urlsplit(self.base_url).hostname or "").rstrip(".").endswith("nih.gov")
+
+    def rate(self, *, with_key: bool) -> float:
+        """Return the requests a second. Only a mirror may be asked faster than NCBI allows."""
+        allowed = 10 if with_key else 3
+        wanted = self.requests_per_second or allowed
+        return min(wanted, allowed) if self.official else wanted
 
 
 class Filters(Section):

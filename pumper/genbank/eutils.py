@@ -1,5 +1,6 @@
 """Makes E-utilities requests fit for running unattended: paced, timed out, checked and retried."""
 
+import math
 import os
 import re
 import time
@@ -8,7 +9,7 @@ from typing import TypeVar
 from urllib.parse import quote_plus
 
 import requests
-from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt
+from tenacity import RetryCallState, Retrying, retry_if_exception_type
 
 from pumper.config.records import Ncbi
 from pumper.errors import InputError, PumperError
@@ -18,6 +19,8 @@ T = TypeVar("T")
 LONGEST_WAIT = 60.0
 LONGEST_REPLY = 200_000_000
 """Bytes. Batches are sized to stay far below this."""
+FIRST_CONTACT = 5
+"""Tries of a server that has not answered at all."""
 PATIENCE = 20
 """A reply that keeps trickling is given up after this many timeouts."""
 
@@ -43,9 +46,8 @@ class Client:
     def __init__(self, settings: Ncbi) -> None:
         self.settings = settings
         self._key = os.environ.get("NCBI_API_KEY", "").strip()
-        allowed = 10 if self._key else 3
-        rate = settings.requests_per_second or allowed
-        self._interval = 1 / (min(rate, allowed) if settings.official else rate)
+        self._interval = 1 / settings.rate(with_key=bool(self._key))
+        self._answered = False
         self._session = requests.Session()
         # An earlier run may have ended a moment ago, so even the first request waits its turn.
         self._last = time.monotonic()
@@ -57,7 +59,7 @@ class Client:
         """Return a parsed reply. `parse` raises PassingFault to have the request repeated."""
         retrying = Retrying(
             retry=retry_if_exception_type(PassingFault),
-            stop=stop_after_attempt(self.settings.attempts),
+            stop=self._stop,
             wait=self._wait,
             reraise=True,
         )
@@ -65,9 +67,13 @@ class Client:
             return retrying(lambda: parse(self._post(utility, parameters)))
         except PassingFault as fault:
             raise PumperError(
-                f"NCBI's {utility} at {self.settings.base_url} failed {self.settings.attempts} times; the last time, "
-                f"{fault}. Run again later: the download resumes where it stopped."
+                f"NCBI's {utility} at {self.settings.base_url} failed {retrying.statistics['attempt_number']} times; "
+                f"the last time, {fault}. Run again later: the download resumes where it stopped."
             ) from None
+
+    def _stop(self, state: RetryCallState) -> bool:
+        """Without any answer so far the network is down, and minutes of waiting would only look like a hang."""
+        return state.attempt_number >= min(self.settings.attempts, math.inf if self._answered else FIRST_CONTACT)
 
     def _wait(self, state: RetryCallState) -> float:
         fault = state.outcome.exception() if state.outcome else None
@@ -86,6 +92,7 @@ class Client:
                 stream=True,
                 allow_redirects=False,
             ) as response:
+                self._answered = True
                 self._last = time.monotonic()
                 reply = self._read(response)
         except requests.RequestException as error:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from pumper.align.homology import NO_MATCH, Match, Matcher, reverse_complement
@@ -16,6 +17,8 @@ CONVINCING = 100
 """A shorter feature may be a misplaced scrap, so the rest of its record is searched too."""
 LONGEST_GENE = 30_000
 """The reach of a gene with its introns, or of a marker's parts; also the longest record that a title describes."""
+MOST_COPIES = 40
+"""Features of one gene that are read from a record; a tandem array can have thousands."""
 OVERRUN = 3
 """A feature this many times as long as any exemplar is cut down to the part that matches."""
 
@@ -67,7 +70,7 @@ def assemble(body: Body, lookup: Lookup) -> tuple[Body, str]:
 
 def annotated_regions(body: Body, names: GeneNames, lookup: Lookup) -> list[Region]:
     """Return each distinct reading of the features that bear the gene's name: coding ones first, introns left out."""
-    named = list(_located(body, lambda feature: _bears_name(feature, names, body.organelle)))
+    named = list(islice(_located(body, lambda feature: _bears_name(feature, names, body.organelle)), MOST_COPIES))
     named.sort(key=lambda pair: _KEYS.index(pair[0].key))
     dead = [parts for feature, parts in named if feature.pseudo or _PSEUDOGENE.search(" ".join(feature.labels))]
     readings = list(named)

@@ -15,7 +15,7 @@ from pumper.genbank.record import Body, unversioned, version
 from pumper.steps.own_sequences import read_ungapped
 from pumper.steps.scope import Scope, listed
 from pumper.steps.source import Progress
-from pumper.store import hits
+from pumper.store import hits, memos
 from pumper.store.records import Held, load_bodies
 
 BATCH_RECORDS = 500
@@ -44,7 +44,9 @@ class GeneSearch:
     def run(self, pending: Sequence[Held]) -> None:
         """Store a hit for each record. Without exemplars nothing can be found, so nothing is stored."""
         exemplars = hits.load_exemplars(self.connection, self.name, self.basis)
-        if not exemplars:
+        # A fruitless choice is not repeated on the same records.
+        attempt = f"choice of exemplars for {self.name}", [self.basis, [record.id for record in pending]]
+        if not exemplars and memos.is_news(self.connection, *attempt):
             exemplars = self._first_exemplars()
             hits.save_exemplars(self.connection, self.name, self.basis, exemplars)
         if not exemplars:

@@ -1,5 +1,7 @@
 """Quality rules, the user's controls and the user's own sequences."""
 
+from unittest import mock
+
 import pytest
 
 from pumper.config import load_config
@@ -80,7 +82,7 @@ def test_short_and_ambiguous_sequences_and_phlawds_limits(files):
 def test_excluded_and_forced_accessions(world):
     world.add("AA000001.1", 101)
     world.add("AA000002.3", 102, world.gene(102)[:90], title="UNVERIFIED: a scrap.")
-    (world.folder / "exclude.txt").write_text("Accession\naa000001  # contaminated\nZZ000103.2\n")
+    (world.folder / "exclude.txt").write_text("Dropped in May 2024\naa000001  # contaminated\nZZ000103.2\n")
     world.configure(filters={"exclude_accessions": "exclude.txt", "force_accessions": ["AA000002", "ZZ000113.1"]})
     outcome = world.sync()
     assert outcome.verdict("AA000001.1") == "excluded: listed in filters.exclude_accessions"
@@ -178,3 +180,12 @@ def test_bad_settings_are_refused(files, settings, message):
     files.configure(**settings)
     with pytest.raises(InputError, match=message):
         load_config(files.project.config)
+
+
+def test_a_gene_that_only_the_user_has_is_not_sought_again_in_the_same_records(files):
+    (files.folder / "own.fasta").write_text(">Alba_prima\nMTNLRKSHPLLKIINHSFIDLP\n")
+    files.configure(genes={"cytb": {}, "Zic1": {"protein": True, "sequences": "own.fasta"}})
+    first = files.sync()
+    assert list(first.picks("Zic1")) == ["Alba_prima"]
+    with mock.patch("pumper.steps.gene_search.load_bodies", side_effect=AssertionError):
+        assert files.sync().selection == first.selection

@@ -53,11 +53,12 @@ def test_the_default_pace_is_within_the_limit_even_when_retrying(live, monkeypat
 
 
 def test_no_setting_makes_us_ask_ncbi_itself_faster():
-    assert Client(Ncbi(requests_per_second=100))._interval == 1 / 3
+    assert [Ncbi(requests_per_second=100).rate(with_key=key) for key in (False, True)] == [3, 10]
 
 
 def test_waits_double_up_to_a_minute_and_honour_retry_after(live):
     client = Client(Ncbi(base_url=live.server.url, backoff=8, attempts=6))
+    client._answered = True
     faults = [PassingFault("busy", 20), *[PassingFault("busy")] * 5]
     with (
         mock.patch.object(client, "_post", side_effect=faults),
@@ -66,6 +67,13 @@ def test_waits_double_up_to_a_minute_and_honour_retry_after(live):
     ):
         client.call("esearch", str)
     assert [call.args[0] for call in sleep.call_args_list] == [20, 16, 32, 60, 60]
+
+
+def test_a_server_that_never_answers_is_given_up_sooner(live):
+    tune(live, timeout=0.02)
+    live.server.answer = lambda *_: (200, str(live.server.closing.wait(5)))
+    with pytest.raises(PumperError, match="failed 5 times; the last time, it did not answer in time"):
+        live.sync()
 
 
 def test_a_broken_download_resumes(live, undisturbed):
