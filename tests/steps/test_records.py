@@ -104,6 +104,9 @@ def test_searches_under_way_finish_before_newer_records_from_ncbi_are_taken_up(t
         server.serve("".join(format_record(record) for record in CLADE.records if record.date <= date))
 
     with StandIn() as server:
+        species = {record.species for record in CLADE.records if record.species.label in CLADE.species()}
+        server.nodes = {1: (1, "no rank", "root"), 2: (1, "order", CLADE.name)}
+        server.nodes |= {one.taxid: (2, "species", one.name) for one in species}
         ncbi = {"base_url": server.url, "requests_per_second": 1000, "backoff": 0}
         project = clade_project(tmp_path, CLADE, source=None, ncbi=ncbi)
         serve(CLADE.dates[1])
