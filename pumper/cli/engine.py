@@ -1,11 +1,12 @@
 """The engine's own commands, which need no project."""
 
+import os
 import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -13,7 +14,10 @@ from pumper.cli.console import progress
 
 if TYPE_CHECKING:
     from pumper.data.tree import Tree
-    from pumper.search.commands import Analysis
+    from pumper.engine.analysis import Analysis
+
+# The engine's matrices are tiny, and idle BLAS threads would only spin. NumPy reads this when it is first imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 AlignmentFile = Annotated[Path, Argument(metavar="ALIGNMENT", help="FASTA, PHYLIP, NEXUS or Clustal.")]
 Prefix = Annotated[str, Option("--out", metavar="PREFIX", help="Write PREFIX.tree and PREFIX.json.")]
@@ -58,9 +62,10 @@ def open_analysis(
     """Read the inputs that all engine commands share, and show progress while the block runs."""
     from pumper.data.alignment_io import read_alignment
     from pumper.data.partitions import read_partitions
+    from pumper.engine.analysis import Analysis, Lengths
+    from pumper.engine.likelihood import Resources
     from pumper.engine.memory import parse_size
-    from pumper.search.commands import Analysis, Lengths, Resources
-    from pumper.search.result import check_prefix
+    from pumper.engine.result import check_prefix
 
     check_prefix(out)
     resources = Resources(threads, None if memory is None else parse_size(memory), spill)
@@ -75,6 +80,12 @@ def _read(path: Path | None) -> "Tree | None":
     from pumper.data.newick import read_tree
 
     return read_tree(path) if path else None
+
+
+def _read_previous(path: Path | None) -> dict[str, Any] | None:
+    from pumper.engine.result import read_details
+
+    return read_details(path) if path else None
 
 
 def parsimony(
@@ -105,6 +116,15 @@ def search(
     previous: Previous = None,
     constraint: Constraint = None,
     effort: Annotated[Literal["fast", "default", "thorough"], Option(case_sensitive=False)] = "default",
+    backbone: Annotated[
+        float | None, Option(metavar="R", help="Collapse close tips to this share, then expand.")
+    ] = None,
+    bootstrap: Annotated[
+        bool, Option("--bootstrap", help="Search one resampling of the sites, set by --seed.")
+    ] = False,
+    only_partition: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Make a gene tree, on the taxa that have it. May be repeated.")
+    ] = None,
     checkpoint: Annotated[Path | None, Option(metavar="FILE", help="Save the search here, and resume from it.")] = None,
     checkpoint_every: Annotated[float, Option(min=0, metavar="SECONDS", help="How often to save it.")] = 60,
     partitions: Partitions = None,
@@ -119,18 +139,19 @@ def search(
     from pumper.search.checkpoint import Checkpoints
     from pumper.search.commands import run_search
     from pumper.search.plans import Effort
-    from pumper.search.result import read_details
 
     checkpoints = Checkpoints(checkpoint, checkpoint_every)
     for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2) if checkpoint else ():
         signal.signal(number, lambda *_: setattr(checkpoints, "stop", True))
     with open_analysis(alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill) as analysis:
+        chosen = analysis.only(only_partition) if only_partition else analysis
         result = run_search(
-            analysis,
+            chosen.resampled() if bootstrap else chosen,
             start=_read(start),
-            previous=read_details(previous) if previous else None,
+            previous=_read_previous(previous),
             constraint=_read(constraint),
             effort=Effort(effort.lower()),
+            backbone=backbone,
             checkpoints=checkpoints,
         )
     result.write(out)
@@ -142,6 +163,7 @@ def evaluate(
     alignment: AlignmentFile,
     out: Prefix,
     tree: Annotated[Path, Option("--tree", metavar="TREE", help="The tree to score.")],
+    support: Annotated[bool, Option("--support", help="Label branches with SH-like support, 0 to 100.")] = False,
     previous: Previous = None,
     partitions: Partitions = None,
     model: ModelName = None,
@@ -153,20 +175,45 @@ def evaluate(
 ) -> None:
     """Fit the model and the branch lengths of a tree, and score it."""
     from pumper.data.newick import read_tree
-    from pumper.search.commands import run_evaluation
-    from pumper.search.result import read_details
+    from pumper.support.evaluate import run_evaluation
 
     with open_analysis(alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill) as analysis:
-        result = run_evaluation(analysis, read_tree(tree), previous=read_details(previous) if previous else None)
+        result = run_evaluation(analysis, read_tree(tree), previous=_read_previous(previous), support=support)
     result.write(out)
     print(f"Log-likelihood {result.log_likelihood:.3f}, in {out}.tree")
+
+
+def compare(
+    alignment: AlignmentFile,
+    out: Annotated[str, Option("--out", metavar="PREFIX", help="Write PREFIX.json and PREFIX.tsv.")],
+    trees: Annotated[Path, Option("--trees", metavar="FILE", help="The trees to compare, in Newick or NEXUS.")],
+    previous: Previous = None,
+    partitions: Partitions = None,
+    model: ModelName = None,
+    branch_lengths: BranchLengths = "linked",
+    seed: Seed = 1,
+    threads: Threads = 1,
+    memory: Memory = None,
+    spill: Spill = None,
+) -> None:
+    """Score several trees, with the KH, SH and AU tests and the Robinson-Foulds distances between them."""
+    from pumper.data.newick import read_trees
+    from pumper.data.text import write_text
+    from pumper.engine.result import write_details
+    from pumper.support.evaluate import comparison_table, run_comparison
+
+    with open_analysis(alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill) as analysis:
+        comparison = run_comparison(analysis, read_trees(trees), previous=_read_previous(previous))
+    write_text(f"{out}.tsv", comparison_table(comparison))
+    write_details(out, comparison)
+    print(comparison_table(comparison), end="")
 
 
 def compile(
     everything: Annotated[bool, Option("--all", help="Also the kernels for protein and for one rate a site.")] = False,
 ) -> None:
     """Compile the engine ahead of its first use."""
-    from pumper.search.warm import compile_engine
+    from pumper.steps.warm import compile_engine
 
     _announce_compiling()
     compile_engine(everything=everything)

@@ -34,6 +34,7 @@ COMMANDS = {
     "parsimony": Command("engine:parsimony", "Build or extend a tree by parsimony."),
     "search": Command("engine:search", "Search for the maximum-likelihood tree."),
     "evaluate": Command("engine:evaluate", "Fit the model and branch lengths of a given tree."),
+    "compare": Command("engine:compare", "Test several trees against each other."),
     "compile": Command("engine:compile", "Compile the engine ahead of its first use."),
     "step": Command("step:app", None),
 }

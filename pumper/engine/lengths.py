@@ -7,7 +7,7 @@ from pumper.engine.state import SLOPE, TABLE, Engine, Group, Piece
 from pumper.engine.team import run
 from pumper.engine.topology import MAX_LENGTH, MIN_LENGTH, following, link, preceding
 from pumper.kernels.compile import entry, inner
-from pumper.kernels.struct import Bytes, Ints, Struct
+from pumper.kernels.struct import Bytes, Doubles, Ints, Struct
 
 _MAX_STEPS = 30
 
@@ -125,21 +125,18 @@ def fit_branch(engine: Engine, side: int, tolerance: float, lowest_only: bool) -
 class Smoothing(Struct):
     sides: Ints
     due: Bytes  # by node: a branch at it has changed since its other branches were fitted
+    gains: Doubles  # by node: the expected gain from the branches above it
     tolerance: float
 
 
 @entry
-def fit_branches(engine: Engine, smoothing: Smoothing, begin: int, end: int) -> float:
-    """Fit those of `sides[begin:end]` that touch a due node, and return the expected gain.
-
-    `due` holds 1 for this pass and 2 for the next.
-    """
-    back, due, total = engine.groups[0].tree.back, smoothing.due, 0.0
+def fit_branches(engine: Engine, smoothing: Smoothing, begin: int, end: int) -> None:
+    """Fit those of `sides[begin:end]` that touch a due node. `due` holds 1 for this pass and 2 for the next."""
+    back, due = engine.groups[0].tree.back, smoothing.due
     for index in range(begin, end):
         side = smoothing.sides[index]
         if due[side >> 2] or due[back[side] >> 2]:
             gain = fit_branch(engine, side, smoothing.tolerance, True)
-            total += gain
+            smoothing.gains[side >> 2] += gain
             if gain > smoothing.tolerance / 8:
                 due[side >> 2] = due[back[side] >> 2] = 2
-    return total

@@ -97,19 +97,20 @@ class Likelihood:
         resources = resources or Resources()
         self.genes, self.models, self.trees, self.precision = list(genes), list(models), list(trees), precision
         self.tree_of = tree_of or [index if len(trees) > 1 else 0 for index in range(len(genes))]
-        self._cuts = cut_genes(genes, resources.usable_threads())
+        self.rigid = np.zeros(trees[0].virtual, bool)  # by side: `smooth` leaves its branch alone
+        self.cuts = cut_genes(genes, resources.usable_threads())
         self._constants = [self._constant_states(gene) for gene in genes]
         groups = [self._group(index) for index in range(len(trees))]
         pieces = [
             make_piece(
                 genes[cut.gene], cut, groups[self.tree_of[cut.gene]], precision, slots, repeats=resources.repeats
             )
-            for cut, slots in zip(self._cuts, plan_slots(genes, precision, resources), strict=True)
+            for cut, slots in zip(self.cuts, plan_slots(genes, precision, resources), strict=True)
         ]
         self._pieces_of: list[list[int]] = [[] for _ in genes]
-        for index, cut in enumerate(self._cuts):
+        for index, cut in enumerate(self.cuts):
             self._pieces_of[cut.gene].append(index)
-        threads = self._cuts[-1].thread + 1
+        threads = self.cuts[-1].thread + 1
         self.engine = Engine(
             pieces=pieces,
             groups=groups,
@@ -117,7 +118,7 @@ class Likelihood:
             unlinked=len(groups) > 1,
             perform=routine(perform, Piece._numba_type_, *ROUTINE_ARGUMENTS),
             threads=threads,
-            shares=np.searchsorted([cut.thread for cut in self._cuts], np.arange(threads + 1)).astype(np.int32),
+            shares=np.searchsorted([cut.thread for cut in self.cuts], np.arange(threads + 1)).astype(np.int32),
             signals=zeros(threads * SIGNAL_STRIDE, np.int64),
         )
         for index, model in enumerate(models):
@@ -141,7 +142,7 @@ class Likelihood:
         del self.engine
 
     def _group(self, index: int) -> Group:
-        own = [number for number, cut in enumerate(self._cuts) if self.tree_of[cut.gene] == index]
+        own = [number for number, cut in enumerate(self.cuts) if self.tree_of[cut.gene] == index]
         sides = self.trees[index].virtual if len(self.trees) > 1 else 1
         return Group(
             tree=self.trees[index],
@@ -185,7 +186,7 @@ class Likelihood:
         layout, states = layout_of(self.genes[gene], self.precision), self._constants[gene]
         constant = None if states is None else states @ model.frequencies
         for index in self._pieces_of[gene]:
-            cut = self._cuts[index]
+            cut = self.cuts[index]
             load_model(
                 self.engine.pieces[index], layout, model, None if constant is None else constant[cut.begin : cut.end]
             )
@@ -218,13 +219,9 @@ class Likelihood:
         self.score()
         for piece in resting:
             piece.resting = False
-        return [self.last_pattern_scores(gene) for gene in wanted]
-
-    def last_pattern_scores(self, gene: int) -> Floats:
-        """What the last job that scored this gene left."""
         pieces = self.engine.pieces
-        scores = np.concatenate([pieces[index].buffers.site_scores for index in self._pieces_of[gene]])
-        return scores[: len(self.genes[gene].weights)]
+        padded = [np.concatenate([pieces[i].buffers.site_scores for i in self._pieces_of[gene]]) for gene in wanted]
+        return [scores[: len(self.genes[gene].weights)] for gene, scores in zip(wanted, padded, strict=True)]
 
     def site_scores(self) -> Floats:
         """The log-likelihood of each column of the alignment."""
@@ -240,22 +237,24 @@ class Likelihood:
 
     def smooth(
         self, tolerance: float, passes: int, due: Bytes | None = None, pause: Callable[[], object] = bool
-    ) -> float:
-        """Fit branch lengths, each to within `tolerance` log-likelihood units, and return the expected gain.
+    ) -> Floats:
+        """Fit branch lengths, each to within `tolerance` log-likelihood units. Return the expected gain by node.
 
         The first pass fits the branches at `due` nodes, or all. Later ones return only to where something changed.
         """
-        nodes = 2 * self.trees[0].tips
-        smoothing = Smoothing(sides=preorder(self.trees[0]), due=filled(nodes, 1, np.uint8), tolerance=tolerance)
+        nodes, sides = 2 * self.trees[0].tips, preorder(self.trees[0])
+        smoothing = Smoothing(
+            sides=sides[~self.rigid[sides]], due=filled(nodes, 1, np.uint8), gains=np.zeros(nodes), tolerance=tolerance
+        )
         if due is not None:
             smoothing.due[:] = due
-        gain, count, step = 0.0, len(smoothing.sides), self.steps_per_call(4)
+        count, step = len(smoothing.sides), self.steps_per_call(4)
         for _ in range(passes):
             for begin in range(0, count, step):
-                gain += fit_branches(self.engine, smoothing, begin, min(begin + step, count))
+                fit_branches(self.engine, smoothing, begin, min(begin + step, count))
                 self.check_spill()
                 pause()
             smoothing.due[:] >>= 1
             if not smoothing.due.any():
                 break
-        return gain
+        return smoothing.gains

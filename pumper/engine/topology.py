@@ -64,10 +64,19 @@ def from_tree(tree: Tree, names: Sequence[str]) -> Topology:
     return topology
 
 
-def to_tree(topology: Topology, names: Sequence[str], length: Doubles | None = None) -> tuple[Tree, Ints]:
+def ladders(tree: Tree, tips: int) -> Ints:
+    """For each node that `from_tree` makes, the polytomy of `tree` that it helps to resolve, or ABSENT."""
+    made = np.bincount(tree.parent[:-1], minlength=tree.num_nodes) - 1
+    made[-1] -= 1
+    origin = np.arange(tree.num_nodes, dtype=np.int32).repeat(made.clip(0))
+    ladder = np.full(2 * tips, ABSENT, np.int32)
+    ladder[tips : tips + len(origin)] = np.where(made[origin] > 1, origin, ABSENT)
+    return ladder
+
+
+def to_tree(topology: Topology, names: Sequence[str]) -> tuple[Tree, Ints]:
     """Return the tree, rooted beside the first tip, and for each of its nodes the half-edge that points to the root."""
-    lengths = topology.length if length is None else length
-    tips = topology.tips
+    tips, lengths = topology.tips, topology.length
     if tips == 2:
         half = lengths[0] / 2
         return Tree(tuple(names), np.array([2, 2, -1], np.int32), np.array([half, half, np.nan])), np.array([0, 4, -1])

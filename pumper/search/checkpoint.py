@@ -35,8 +35,8 @@ class Checkpoints:
         self._identity = digest.hexdigest()
         return load_checkpoint(self.path, self._identity, models)
 
-    def consider(self, snapshot: Snapshot | None) -> None:
-        if self.path is None or snapshot is None:
+    def consider(self, snapshot: Snapshot) -> None:
+        if self.path is None:
             return
         stop = self.stop
         if stop or time.monotonic() - self._saved_at >= self.interval:

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pumper.engine.analysis import Analysis
 from pumper.engine.fit import fit_all
-from pumper.engine.likelihood import DOUBLE, SINGLE, Likelihood, Resources
+from pumper.engine.likelihood import DOUBLE, SINGLE, Likelihood
 from pumper.engine.models import Model
-from pumper.engine.patterns import Gene
 from pumper.engine.site_rates import assign_rates, split_by_rate
-from pumper.engine.topology import copy_topology, preorder
+from pumper.engine.topology import preorder
 from pumper.search.fitch import Fitch, refresh
 from pumper.search.plans import Anneal, Climb, Fit, Scope, Sieves, Stage
+from pumper.search.scopes import find_clusters, wake_disturbed
 from pumper.search.spr import make_sweep, sweep_nodes
 from pumper.search.state import Position, Snapshot
 
@@ -26,32 +27,25 @@ _CLOSE_CALL = 4.0  # in temperatures: a move that loses more is made less than o
 
 
 class Search:
-    """`pause` is called every fraction of a second, with what is being done. `snapshot` is then safe to resume from."""
+    """`offer` is called every fraction of a second, with the last state that is safe to resume from."""
 
     def __init__(
-        self,
-        genes: Sequence[Gene],
-        models: Sequence[Model],
-        fitch: Fitch,
-        *,
-        unlinked: bool,
-        scaled: bool,
-        resources: Resources,
-        pause: Callable[[str, float, float | None], None],
+        self, analysis: Analysis, models: Sequence[Model], fitch: Fitch, offer: Callable[[Snapshot], None]
     ) -> None:
-        self.genes, self.models, self.fitch = list(genes), list(models), fitch
-        self.scaled, self.resources, self.pause = scaled, resources, pause
-        self.trees = [copy_topology(fitch.tree) for _ in (genes if unlinked else genes[:1])]
+        self.analysis, self.genes, self.resources = analysis, analysis.genes, analysis.resources
+        self.models, self.fitch, self._offer = list(models), fitch, offer
+        self.trees = analysis.length_sets(fitch.tree)
         self.sweep, self.position = make_sweep(fitch), Position(random=fitch.random)
         self.sweep.least_gain = _LEAST_GAIN
-        self.disturbed = np.zeros(2 * fitch.tree.tips, bool)
+        self.new_taxa = np.zeros(0, np.int32)  # for an update
+        self.backbone = 1.0  # the share of the tips that a backbone keeps
         self.in_cluster = np.zeros(2 * fitch.tree.tips, bool)
         self._order = np.zeros(fitch.tree.tips - 2, np.int32)
-        self._site_rates = np.zeros(sum(len(gene.weights) for gene in genes if self._per_site))
+        self._site_rates = np.zeros(sum(len(gene.weights) for gene in self.genes if self._per_site))
         self._best = [array.copy() for array in self._tree_arrays()]
         self._open, self._kind = ExitStack(), ""
         self._likelihood: Likelihood | None = None
-        self.snapshot: Snapshot | None = None
+        self._mark_safe()
 
     @property
     def _per_site(self) -> bool:
@@ -61,13 +55,17 @@ class Search:
         return [self.trees[0].back, self.sweep.regret, *(tree.length for tree in self.trees)]
 
     def _arrays(self) -> list[NDArray[Any]]:
-        own = [self.sweep.due, self.sweep.touched, self.fitch.frozen, self.disturbed, self.in_cluster]
+        own = [self.sweep.due, self.sweep.touched, self.fitch.frozen, self.in_cluster]
         return [*own, self._order, self._site_rates, *self._best, *self._tree_arrays()]
 
     def _mark_safe(self) -> None:
         self.position.random = self.fitch.random
         arrays = {str(index): array.copy() for index, array in enumerate(self._arrays())}
-        self.snapshot = Snapshot(replace(self.position), list(self.models), arrays)
+        self._snapshot = Snapshot(replace(self.position), list(self.models), arrays)
+
+    def _pause(self, stage: str, done: float, total: float | None) -> None:
+        self.analysis.progress(stage, done, total)
+        self._offer(self._snapshot)
 
     def resume(self, snapshot: Snapshot) -> None:
         self.position, self.models, self.fitch.random = snapshot.position, snapshot.models, snapshot.position.random
@@ -122,7 +120,7 @@ class Search:
     def _fit(self, kind: str, tolerance: float) -> float:
         likelihood = self._engine(kind)
         score = fit_all(
-            likelihood, tolerance, scaled=self.scaled, pause=lambda: self.pause("Fitting the model", 0, None)
+            likelihood, tolerance, scaled=self.analysis.scaled, pause=lambda: self._pause("Fitting the model", 0, None)
         )
         self.models, self._site_rates[:] = list(likelihood.models), 0
         return score
@@ -145,7 +143,17 @@ class Search:
                 break
 
     def _set_scope(self, scope: Scope) -> None:
-        self.sweep.due[:] = self.disturbed.repeat(4) if scope is Scope.DISTURBED else 1
+        sweep, tree = self.sweep, self.trees[0]
+        sweep.due[:] = scope not in (Scope.DISTURBED, Scope.NEW)
+        if scope is Scope.NEW:
+            sweep.due[tree.back[4 * self.new_taxa]] = True
+        elif scope is Scope.DISTURBED:
+            gains = self._mover().smooth(_SMOOTHING, 2, pause=lambda: self._pause("Fitting branches", 0, None))
+            wake_disturbed(sweep, self.new_taxa, gains)
+        elif scope is not Scope.ALL:
+            if not self.in_cluster.any():
+                self.in_cluster[:] = find_clusters(tree, self.backbone)
+            self.fitch.frozen[:] = self.in_cluster if scope is Scope.BACKBONE else ~self.in_cluster
 
     def _anneal(self, anneal: Anneal) -> None:
         position, sweep = self.position, self.sweep
@@ -180,7 +188,7 @@ class Search:
             position.gain, position.tried, position.moves = sweep.gain, sweep.tried, sweep.moves
             likelihood.check_spill()
             self._mark_safe()
-            self.pause(title, position.cursor, len(self._order))
-        smoothed = likelihood.smooth(_SMOOTHING, 2, sweep.touched, lambda: self.pause(title, 1, 1))
+            self._pause(title, position.cursor, len(self._order))
+        smoothed = likelihood.smooth(_SMOOTHING, 2, sweep.touched, lambda: self._pause(title, 1, 1))
         position.round, position.cursor = position.round + 1, 0
-        return position.gain + smoothed
+        return position.gain + smoothed.sum()

@@ -1,9 +1,8 @@
 """Randomised stepwise addition and SPR under parsimony."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from pumper.engine.analysis import Progress
 from pumper.engine.topology import ABSENT, MIN_LENGTH, following, is_tip, link, preceding, preorder
 from pumper.kernels.compile import entry, inner
 from pumper.kernels.struct import Bytes, Ints, Struct, zeros
@@ -16,8 +15,6 @@ _MAX_ROUNDS = 20
 # walks downhill, which keeps the time near linear in the number of taxa.
 _TRIALS, _FEWEST_TRIALS = 8_000_000, 400
 _BLOCKS_PER_CALL = 5_000_000
-
-Progress = Callable[[str, float, float | None], None]
 
 
 class Growth(Struct):
@@ -132,6 +129,27 @@ def _rearrange_all(growth: Growth, first_node: int, progress: Progress) -> None:
             progress("Rearranging by parsimony", begin, len(growth.order))
         if saved <= score // 20_000:
             break
+
+
+def resolve_polytomies(fitch: Fitch, ladder: Ints) -> None:
+    """Rearrange each ladder that stands for a polytomy (see `topology.ladders`), and nothing outside it."""
+    tree, members = fitch.tree, np.flatnonzero(ladder != ABSENT).astype(np.int32)
+    if not len(members):
+        return
+    refresh(fitch)
+    fitch.frozen[:] = True
+    for nodes in np.split(members, np.flatnonzero(np.diff(ladder[members])) + 1):
+        own = (4 * nodes[:, None] + np.arange(3)).ravel()
+        outside = np.setdiff1d(tree.back[own], own)
+        lengths, growth = tree.length[outside], Growth(fitch=fitch, order=nodes)
+        fitch.frozen[nodes] = False
+        for _ in range(_MAX_ROUNDS):
+            if not _rearrange(growth, 0, len(nodes), False):
+                break
+        fitch.frozen[nodes] = True
+        tree.length[own] = MIN_LENGTH
+        tree.length[outside] = tree.length[tree.back[outside]] = lengths
+    fitch.frozen[:] = False
 
 
 def grow(fitch: Fitch, progress: Progress) -> int:

@@ -14,10 +14,10 @@ class Scope(Enum):
     """Which subtrees a climb tries first. From there it follows the moves that it makes."""
 
     ALL = auto()
-    CLOSE_CALLS = auto()  # those with another place that was nearly as good
-    DISTURBED = auto()  # those near the taxa that an update brings, and a random stretch of the others
-    BACKBONE = auto()
-    CLUSTERS = auto()
+    DISTURBED = auto()  # those near new taxa and ill-fitting branches, and a random stretch of the others
+    NEW = auto()  # the new taxa themselves
+    BACKBONE = auto()  # those outside the clusters of close tips, which stay closed in the stages that follow
+    CLUSTERS = auto()  # those inside them
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,16 @@ def fresh_plan(effort: Effort) -> list[Stage]:
 
 
 def update_plan(effort: Effort) -> list[Stage]:
-    return [Climb(USUAL, Scope.DISTURBED)]
+    if effort is Effort.FAST:
+        return [Climb(NARROW, Scope.DISTURBED, tolerance=1)]
+    stages: list[Stage] = [Climb(USUAL, Scope.DISTURBED), Climb(WIDE, Scope.NEW), Anneal(USUAL, _cooling(1.5, 3))]
+    if effort is Effort.THOROUGH:
+        stages += [Fit(1), Climb(USUAL), Anneal(USUAL, _cooling(2, 8))]
+    return stages
 
 
 def with_backbone(stages: list[Stage]) -> list[Stage]:
-    return [replace(stage) for stage in stages]
+    """The same stages on the backbone alone, and then one climb inside the clusters."""
+    first = next(stage for stage in stages if isinstance(stage, Climb))
+    outside = [replace(stage, scope=Scope.BACKBONE) if isinstance(stage, Climb) else stage for stage in stages]
+    return [*outside, replace(first, scope=Scope.CLUSTERS)]

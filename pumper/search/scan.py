@@ -11,6 +11,7 @@ from pumper.search.fitch import MAX_POINTS, Fitch, constraint_steps, site_steps,
 # A point's columns. FAR is the side beyond it. Its near side joins SIBLING to the near side of the point ABOVE it, or,
 # beside the subtree, to the side -1 - ABOVE. COST is in steps beyond those at the present place.
 FAR, SIBLING, ABOVE, DEPTH, COST, NEAR = range(6)
+_MENDING = 1 << 16  # what it is worth to bring a start tree one step nearer to the constraint
 
 
 @inner
@@ -49,9 +50,10 @@ def scan(fitch: Fitch, joint: int, radius: int, slack: int, slack_share: float) 
         near, far = at(fitch.near, point[DEPTH] * stride), vector_of(fitch, point[FAR])
         previous = vector_of(fitch, -1 - point[ABOVE]) if point[ABOVE] < 0 else at(near, -stride)
         combine(near, previous, vector_of(fitch, point[SIBLING]), fitch.blocks, fitch.states)
-        if constraint_steps(fitch, near, far, subtree) > allowed:
+        broken = constraint_steps(fitch, near, far, subtree) - allowed
+        if broken > 0:
             continue
-        point[COST], point[NEAR] = site_steps(fitch, near, far, subtree) - present, 0
+        point[COST], point[NEAR] = site_steps(fitch, near, far, subtree) - present + broken * _MENDING, 0
         if point[COST] <= limit and point[DEPTH] < radius:
             top = _push_children(fitch, top, point[FAR], count, point[DEPTH] + 1)
         count += 1

@@ -14,7 +14,7 @@ from pumper.engine.sides import EMPTY
 from pumper.engine.state import Engine
 from pumper.engine.topology import VIRTUAL_NODES, following, is_tip, preceding
 from pumper.kernels.compile import entry, inner
-from pumper.kernels.struct import Bytes, Doubles, Ints, Struct, zeros
+from pumper.kernels.struct import Bytes, Doubles, Ints, Struct, filled, zeros
 from pumper.search.fitch import Fitch, draw, regraft
 from pumper.search.scan import ABOVE, COST, DEPTH, FAR, NEAR, SIBLING, point_at, scan
 
@@ -55,7 +55,7 @@ def make_sweep(fitch: Fitch) -> Sweep:
         fitch=fitch,
         due=zeros(sides, np.uint8),
         touched=zeros(sides // 4, np.uint8),
-        regret=zeros(sides, np.float64),
+        regret=filled(sides, math.inf, np.float64),
         chosen=zeros(MAX_SCREENED + 1, np.int32),
         ranks=zeros(MAX_SCREENED + 1, np.float64),
         path=zeros(VIRTUAL_NODES, np.int32),
@@ -143,6 +143,13 @@ def wake(sweep: Sweep, start: int, reach: int) -> None:
             stack[top], stack[top + 2] = tree.back[following(side)], tree.back[preceding(side)]
             stack[top + 1] = stack[top + 3] = left - 1
             top += 4
+
+
+@entry
+def wake_around(sweep: Sweep, count: int, reach: int) -> None:
+    """Make due what lies near the first `count` nodes of `order`."""
+    for index in range(count):
+        wake(sweep, 4 * sweep.order[index], reach)
 
 
 @inner

@@ -6,24 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pumper.data.names import match_names
-from pumper.data.tree import Tree, order_tips, prune, rename, sum_below, unroot
-from pumper.engine.patterns import Gene
-from pumper.engine.topology import empty_topology, from_tree
-from pumper.errors import InputError, PumperWarning
+from pumper.data.tree import Tree, sum_below
+from pumper.engine.analysis import Analysis
+from pumper.engine.topology import empty_topology, from_tree, ladders
+from pumper.errors import PumperWarning
 from pumper.search.fitch import Fitch, make_fitch, refresh
-from pumper.search.parsimony import Progress, grow
-
-
-def restrict(tree: Tree, names: Sequence[str], what: str) -> Tree:
-    """The unrooted tree on those of its taxa that the alignment has, under the alignment's names."""
-    matches = match_names(tree.names, names)
-    if not matches:
-        raise InputError(
-            f"No taxon of the {what} is in the alignment: it has {tree.names[0]!r} where the alignment has names "
-            f"like {names[0]!r}. Check that both files use the same names."
-        )
-    return unroot(order_tips(rename(prune(tree, matches), matches), names))
+from pumper.search.parsimony import grow, resolve_polytomies
 
 
 def constraint_splits(constraint: Tree, names: Sequence[str]) -> NDArray[np.uint8]:
@@ -42,22 +30,18 @@ def constraint_splits(constraint: Tree, names: Sequence[str]) -> NDArray[np.uint
     return splits
 
 
-def build_start(
-    genes: Sequence[Gene],
-    names: Sequence[str],
-    *,
-    start: Tree | None,
-    constraint: Tree | None,
-    seed: int,
-    progress: Progress,
-) -> tuple[Fitch, int]:
+def build_start(analysis: Analysis, start: Tree | None, constraint: Tree | None) -> tuple[Fitch, int]:
     """Return a complete binary tree that obeys the constraint, with its Fitch vectors, and its parsimony score."""
-    splits = None if constraint is None else constraint_splits(restrict(constraint, names, "constraint"), names)
-    start = start and restrict(start, names, "start tree")
-    tree = from_tree(start, names) if start and start.num_tips > 1 else empty_topology(len(names))
-    fitch = make_fitch(genes, tree, seed, splits)
-    score = grow(fitch, progress)
-    if splits is not None and refresh(fitch)[1] > splits.shape[1]:
+    genes, names, seed = analysis.genes, analysis.alignment.names, analysis.seed
+    splits = None if constraint is None else constraint_splits(analysis.restrict(constraint, "constraint"), names)
+    start = start and analysis.restrict(start, "start tree")
+    if start and start.num_tips > 1:
+        fitch = make_fitch(genes, from_tree(start, names), seed, splits)
+        resolve_polytomies(fitch, ladders(start, len(names)))
+    else:
+        fitch = make_fitch(genes, empty_topology(len(names)), seed, splits)
+    score = grow(fitch, analysis.progress)
+    if start and splits is not None and refresh(fitch)[1] > splits.shape[1]:
         warnings.warn("The start tree breaks the constraint, so a new one is built.", PumperWarning, 1)
-        return build_start(genes, names, start=None, constraint=constraint, seed=seed, progress=progress)
+        return build_start(analysis, None, constraint)
     return fitch, score

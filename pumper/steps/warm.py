@@ -5,9 +5,12 @@ import contextlib
 from filelock import FileLock
 
 from pumper.data.alignment import Alignment
+from pumper.engine.analysis import Analysis
+from pumper.engine.likelihood import Resources
 from pumper.kernels.cache import cache_root
-from pumper.search.commands import Analysis, Resources, run_search
+from pumper.search.commands import run_search
 from pumper.search.plans import Effort
+from pumper.support.evaluate import run_evaluation
 
 _ROWS = {"a": "AACCGGTTA", "b": "AACCGGTAA", "c": "ACCAGTTAC", "d": "ACGAGTCAC", "e": "CCGATTCGC"}
 
@@ -19,4 +22,6 @@ def compile_engine(*, everything: bool = False) -> None:
         for model in ["GTR+G", "GTR", "LG+G", "LG"] if everything else ["GTR+G"]:
             rows = {name: row + "EQLF" * model.startswith("LG") for name, row in _ROWS.items()}
             analysis = Analysis(Alignment.from_sequences(rows), model=model, resources=Resources(threads=2))
-            run_search(analysis, effort=Effort.FAST)
+            result = run_search(analysis, effort=Effort.FAST)
+            run_search(analysis, start=result.tree, previous=result.details, effort=Effort.FAST)
+            run_evaluation(analysis, result.tree, support=True)

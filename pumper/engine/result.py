@@ -3,7 +3,6 @@
 import json
 import math
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,16 +31,20 @@ class Result:
     def write(self, prefix: str | Path) -> None:
         """Write `PREFIX.tree` and then `PREFIX.json`, each whole or not at all."""
         write_text(f"{prefix}.tree", format_newick(self.tree, digits=LENGTH_DIGITS) + "\n")
-        write_text(f"{prefix}.json", json.dumps({"version": __version__, **self.details}, indent=1) + "\n")
+        write_details(prefix, self.details)
 
 
-def read_details(path: str | Path, keys: Sequence[str] = ("taxa", "partitions")) -> dict[str, Any]:
+def write_details(prefix: str | Path, details: dict[str, Any]) -> None:
+    write_text(f"{prefix}.json", json.dumps({"version": __version__, **details}, indent=1) + "\n")
+
+
+def read_details(path: str | Path) -> dict[str, Any]:
     """Read the `PREFIX.json` of an earlier search or evaluation."""
     try:
         details = json.loads(read_text(path, what="earlier result"))
     except (json.JSONDecodeError, RecursionError):
         details = None
-    if not isinstance(details, dict) or not all(isinstance(details.get(key), dict | list) for key in keys):
+    if not isinstance(details, dict) or not isinstance(details.get("taxa"), dict) or not details.get("partitions"):
         raise InputError(f"{path} is not the result of a search. Give the PREFIX.json that `pumper search` wrote.")
     return details
 

@@ -1,0 +1,153 @@
+"""The data and settings that the engine's commands share."""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pumper.data.alignment import Alignment, Partition, row_hashes
+from pumper.data.names import match_names
+from pumper.data.tree import Tree, canonical, order_tips, prune, rename, sum_below, unroot
+from pumper.engine.likelihood import Resources
+from pumper.engine.models import Model
+from pumper.engine.patterns import Gene, make_genes
+from pumper.engine.result import Result
+from pumper.engine.topology import MIN_LENGTH, Topology, copy_topology, to_tree
+from pumper.errors import InputError, PumperWarning
+
+Progress = Callable[[str, float, float | None], None]
+
+
+class Lengths(StrEnum):
+    LINKED = "linked"
+    SCALED = "scaled"
+    UNLINKED = "unlinked"
+
+
+def silent(stage: str, done: float, total: float | None) -> None:
+    """The progress callback that shows nothing."""
+
+
+def _warn_of_gaps(genes: Sequence[Gene], names: Sequence[str]) -> None:
+    """Say so if some taxa have no data, or if groups of taxa have no gene in common."""
+    group = np.full(len(names), -1)
+    for index, gene in enumerate(genes):
+        taxa = gene.taxa[gene.codes.any(axis=1)]
+        group[np.isin(group, np.unique(group[taxa][group[taxa] >= 0]))] = index
+        group[taxa] = index
+    if len(empty := np.flatnonzero(group < 0)):
+        message = (
+            f"{len(empty)} taxa have only gaps, such as {names[empty[0]]!r}. Their places in the tree mean nothing."
+        )
+        warnings.warn(message, PumperWarning, 1)
+    firsts = [first for first in np.unique(group, return_index=True)[1] if group[first] >= 0]
+    if len(firsts) > 1:
+        message = (
+            f"{len(firsts)} groups of taxa have no gene in common, such as those of {names[firsts[0]]!r} and "
+            f"{names[firsts[1]]!r}. How the tree joins them means nothing; add a gene that they share."
+        )
+        warnings.warn(message, PumperWarning, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    alignment: Alignment
+    partitions: Sequence[Partition] | None = None
+    model: str | None = None
+    lengths: Lengths = Lengths.LINKED
+    seed: int = 1
+    resources: Resources = field(default_factory=Resources)
+    progress: Progress = silent
+    began: float = field(default_factory=time.monotonic)
+
+    @cached_property
+    def genes(self) -> list[Gene]:
+        genes = make_genes(self.alignment, self.partitions, self.model)
+        _warn_of_gaps(genes, self.alignment.names)
+        return genes
+
+    @cached_property
+    def hashes(self) -> dict[str, str]:
+        return row_hashes(self.alignment)
+
+    @property
+    def scaled(self) -> bool:
+        return self.lengths is Lengths.SCALED
+
+    def resampled(self) -> "Analysis":
+        """One bootstrap replicate: the sites of each partition, drawn with replacement."""
+        random, columns = np.random.default_rng([self.seed, 1]), np.arange(self.alignment.num_sites)
+        for sites in [part.sites for part in self.partitions] if self.partitions else [columns.copy()]:
+            columns[sites] = random.choice(sites, len(sites))
+        return replace(self, alignment=Alignment(self.alignment.names, self.alignment.rows.take(columns, axis=1)))
+
+    def only(self, partitions: Sequence[str]) -> "Analysis":
+        """These partitions alone, on the taxa that have data in them."""
+        known = {part.name: part for part in self.partitions or ()}
+        if absent := [name for name in partitions if name not in known]:
+            raise InputError(f"There is no partition {absent[0]!r}. The partitions are: {', '.join(known) or 'none'}.")
+        chosen = [known[name] for name in dict.fromkeys(partitions)]
+        taxa = np.unique(np.concatenate([gene.taxa for gene in make_genes(self.alignment, chosen, self.model)]))
+        sites = np.sort(np.concatenate([part.sites for part in chosen]))
+        alignment = Alignment(
+            tuple(self.alignment.names[row] for row in taxa), self.alignment.rows[np.ix_(taxa, sites)]
+        )
+        renumbered = [replace(part, sites=np.searchsorted(sites, part.sites)) for part in chosen]
+        return replace(self, alignment=alignment, partitions=renumbered)
+
+    def restrict(self, tree: Tree, what: str) -> Tree:
+        """The unrooted tree on those of its taxa that the alignment has, under the alignment's names."""
+        names = self.alignment.names
+        matches = match_names(tree.names, names)
+        if not matches:
+            raise InputError(
+                f"No taxon of the {what} is in the alignment: it has {tree.names[0]!r} where the alignment has names "
+                f"like {names[0]!r}. Check that both files use the same names."
+            )
+        return unroot(order_tips(rename(prune(tree, matches), matches), names))
+
+    def starting_models(self, previous: dict[str, Any] | None) -> list[Model]:
+        """The models of an earlier result where it has the same partition, and rough guesses elsewhere."""
+        models = [gene.initial_model() for gene in self.genes]
+        try:
+            earlier = {entry["name"]: entry for entry in previous["partitions"]} if previous else {}
+            for index, gene in enumerate(self.genes):
+                if gene.name in earlier:
+                    models[index] = models[index].starting_from(earlier[gene.name], with_speed=self.scaled)
+        except (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError):
+            raise InputError("The earlier result's model is damaged. Give an unedited PREFIX.json, or none.") from None
+        return models
+
+    def length_sets(self, topology: Topology) -> list[Topology]:
+        """A copy of the tree for each set of branch lengths."""
+        return [copy_topology(topology) for _ in range(len(self.genes) if self.lengths is Lengths.UNLINKED else 1)]
+
+    def mean_tree(self, trees: Sequence[Topology]) -> Tree:
+        """The tree to write. Under unlinked lengths a branch gets the mean, by sites, of the genes that span it."""
+        tree, upward = to_tree(trees[0], self.alignment.names)
+        if len(trees) == 1 or tree.num_tips < 3:
+            return tree
+        sums, weights = np.zeros((2, tree.num_nodes))
+        for gene, own in zip(self.genes, trees, strict=True):
+            below = np.array(sum_below(tree, np.isin(np.arange(tree.num_tips), gene.taxa).tolist()))
+            weight = len(gene.sites) * ((below > 0) & (below < len(gene.taxa)))
+            sums, weights = sums + weight * own.length[upward], weights + weight
+        length = np.where(weights > 0, np.maximum(sums / np.maximum(weights, 1), MIN_LENGTH), tree.length)
+        return replace(tree, length=length)
+
+    def describe(self, models: Sequence[Model], score: float) -> dict[str, Any]:
+        partitions = [
+            {"name": gene.name, "sites": len(gene.sites), "patterns": len(gene.weights), **model.describe()}
+            for gene, model in zip(self.genes, models, strict=True)
+        ]
+        return {"log_likelihood": score, "branch_lengths": str(self.lengths), "partitions": partitions}
+
+    def result(self, tree: Tree, details: dict[str, Any]) -> Result:
+        sizes = {"num_taxa": self.alignment.num_taxa, "num_sites": self.alignment.num_sites}
+        seconds = round(time.monotonic() - self.began, 3)
+        return Result(canonical(tree), {**details, **sizes, "seed": self.seed, "seconds": seconds, "taxa": self.hashes})
