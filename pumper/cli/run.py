@@ -32,12 +32,15 @@ def run(
         bool, typer.Option("--force", help="Update even if too little is new, and accept a loss of many records.")
     ] = False,
     scratch: Annotated[bool, typer.Option("--scratch", help="Update, and let fresh starts compete.")] = False,
+    no_wait: Annotated[
+        bool, typer.Option("--no-wait", help="Leave once the cluster's jobs are queued. A later run collects them.")
+    ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would be done, and change nothing.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only errors; the rest is in logs/pumper.log.")] = False,
 ) -> None:
     """Fetch what is new and, if that is enough, update the tree. It is safe to repeat or interrupt at any time."""
     project = Project.find(folder)
-    options = Options(as_of.date().isoformat() if as_of else None, force, scratch)
+    options = Options(as_of.date().isoformat() if as_of else None, force, scratch, wait=not no_wait)
     if dry_run:
         with progress() as report:
             outcome = preview(project, options, report)
@@ -66,7 +69,7 @@ def run_tick(project: Project, options: Options, cores: int | None = None) -> tu
         if verdict.build:
             with _watcher(tick) as watch:
                 run_snakemake(tick, cores or _usable_cores(), watch)
-        return bool(verdict.build), describe_outcome(tick)
+        return tick.publishes(), describe_outcome(tick)
 
 
 def _usable_cores() -> int:
@@ -92,7 +95,7 @@ def _watcher(tick: Tick) -> Iterator[Callable[[], None]]:
         return
     from pumper.cli.bars import bars
 
-    milestones = [build.aligned(gene) for gene in build.plan.aligned] + [build.matrix_size, build.ranking]
+    milestones = [build.aligned(gene) for gene in build.plan.aligned] + [build.matrix_size, build.findings]
     milestones += [build.folder / task.marker for task in read_manifest(build.folder).values()]
 
     def watch() -> None:

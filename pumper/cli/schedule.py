@@ -23,13 +23,14 @@ def install(
         str | None, typer.Option(help="cron's five fields, or hourly, daily, weekly or monthly. Nightly by default.")
     ] = None,
     cores: Annotated[int | None, typer.Option(min=1, help="Cores for each tick; all by default.")] = None,
+    no_wait: Annotated[bool, typer.Option("--no-wait", help="Ticks leave once the cluster's jobs are queued.")] = False,
 ) -> None:
     """Add the project's entry, or replace it."""
     from pumper.config import load_config
 
     project = Project.find(folder)
     load_config(project.config)
-    print(install_entry(project, when, cores))
+    print(install_entry(project, when, cores, wait=not no_wait))
     if os.environ.get("NCBI_API_KEY"):
         message = (
             "cron will not see your NCBI_API_KEY. To use it, put a line NCBI_API_KEY=... at the top of the crontab."

@@ -43,6 +43,6 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Unfinished", f"iteration {work['iteration']}, {work['tasks_done']} of {work['tasks']} engine tasks done"
     for job in facts["jobs"]:
         share = f" {job['done'] / job['total']:.0%}" if job["total"] else ""
-        yield "Running", f"{job['name']} {job['stage']}{share}".strip()
+        yield "Cluster job" if "job_id" in job else "Running", f"{job['name']} {job['stage']}{share}".strip()
     failure = facts["last_failure"]
     yield "Last failure", f"{failure['time']}: {failure['message']}" if failure else "none"

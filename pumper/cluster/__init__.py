@@ -1,1 +1,1 @@
-"""Running tasks as scheduler jobs over ssh."""
+"""Runs engine tasks as SLURM or SGE jobs over ssh. It knows nothing of projects."""

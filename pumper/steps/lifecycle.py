@@ -55,7 +55,7 @@ def leading(tick: Tick, options: Options) -> Iterator[None]:
         except Exception as error:
             with suppress(*EXPECTED):
                 _relay_warnings(tick)
-                if build := tick.build():
+                if tick.publishes() and (build := tick.build()):
                     build.failed.touch()
             _record_failure(project, explain(error), started)
             raise
@@ -91,6 +91,8 @@ def describe_outcome(tick: Tick) -> str:
     verdict, build = tick.verdict(), tick.build()
     if build is None:
         return verdict.message if verdict else ""
+    if tick.waiting.exists():
+        return f"Iteration {build.plan.number} is waiting for its jobs on the cluster. A later run collects them."
     return _describe_iteration(tick.project, int(build.folder.name))
 
 
@@ -116,7 +118,8 @@ def _record_failure(project: Project, error: PumperError, started: str) -> None:
 
 def _record_success(tick: Tick, started: str) -> None:
     project = tick.project
-    _record(project, started, "published" if tick.build() else "nothing to do", describe_outcome(tick))
+    outcome = "published" if tick.publishes() else "waiting" if tick.build() else "nothing to do"
+    _record(project, started, outcome, describe_outcome(tick))
     update_status(project, failing=None)
     # Comparing with the last announcement makes up for a tick that was killed just after it had published.
     for newest in project.published()[-1:]:

@@ -22,9 +22,9 @@ def find_entry(project: Project) -> str | None:
     return next((line for line in _read() if _is_entry(line, project)), None)
 
 
-def install_entry(project: Project, when: str | None, cores: int | None) -> str:
+def install_entry(project: Project, when: str | None, cores: int | None, *, wait: bool = True) -> str:
     """Add the project's line, or replace it where it stands, and return it."""
-    entry = f"{_schedule(when, project)} {_command(project, cores)}"
+    entry = f"{_schedule(when, project)} {_command(project, cores, wait)}"
     lines = _read()
     place = next((index for index, line in enumerate(lines) if _is_entry(line, project)), len(lines))
     others = [line for line in lines if not _is_entry(line, project)]
@@ -64,9 +64,10 @@ def _schedule(when: str | None, project: Project) -> str:
     return schedule
 
 
-def _command(project: Project, cores: int | None) -> str:
+def _command(project: Project, cores: int | None, wait: bool) -> str:
     words = [sys.executable, "-P", "-m", "pumper", "run", str(project.folder), "--quiet"]
     words += ["--cores", str(cores)] if cores else []
+    words += [] if wait else ["--no-wait"]
     command = f"{' '.join(map(_quote, words))} # pumper {_tag(project)}"
     if len(os.fsencode(command)) > LONGEST_COMMAND:
         raise InputError(f"The path {project.folder} is too long for cron. Move the project.")

@@ -21,6 +21,7 @@ class Options(NamedTuple):
     as_of: str | None = None
     force: bool = False
     scratch: bool = False
+    wait: bool = True
 
 
 class Verdict(NamedTuple):
@@ -29,6 +30,7 @@ class Verdict(NamedTuple):
     message: str
     current: int | None
     build: str | None = None
+    on_cluster: bool = False
 
 
 class Activity(NamedTuple):
@@ -73,6 +75,15 @@ class Tick:
         return self.folder / "verdict.json"
 
     @property
+    def offloaded(self) -> Path:
+        return self.folder / "offloaded"
+
+    @property
+    def waiting(self) -> Path:
+        """Exists if this tick leaves its build to a later one, for no fault of the build's own."""
+        return self.folder / "waiting"
+
+    @property
     def best_tree(self) -> Path:
         """A copy of the tree that this tick has published."""
         return self.folder / "best.tree"
@@ -91,6 +102,10 @@ class Tick:
     def build(self) -> Build | None:
         verdict = self.verdict()
         return Build(self.project.work / verdict.build) if verdict and verdict.build else None
+
+    def publishes(self) -> bool:
+        """Tell whether an iteration is due, and is not left waiting for the cluster."""
+        return self.build() is not None and not self.waiting.exists()
 
     # What follows is for people to read. It must not turn a full disk, or a half-written note, into a second failure.
 

@@ -66,7 +66,7 @@ class SnakemakeTick:
     """The tick of a running Snakemake, which joins that of `pumper run` or else leads its own.
 
     Args:
-        config: Snakemake's config: `project` (a folder), `as_of`, `force` and `scratch`, or the `tick` to join.
+        config: Snakemake's config: `project` (a folder) and the options of `pumper run`, or the `tick` to join.
         main: Whether ours is the main Snakefile, and not a module of another.
     """
 
@@ -103,7 +103,7 @@ class SnakemakeTick:
         try:
             with leading(tick, options):
                 yield
-                if tick.verdict() is None or (tick.build() and not tick.best_tree.exists()):
+                if tick.verdict() is None or (tick.publishes() and not tick.best_tree.exists()):
                     raise (failure := workflow_failure(tick))
         except PumperError as error:
             # Snakemake has already shown the step's log and chosen its exit status.
@@ -117,8 +117,8 @@ def _options(config: Mapping[str, Any]) -> Options:
         as_of = as_of and date.fromisoformat(str(as_of)).isoformat()
     except ValueError:
         raise InputError(f"as_of must be a date such as 2020-12-31, not {as_of!r}.") from None
-    force, scratch = (str(config.get(name)).lower() in ("true", "yes", "1") for name in ("force", "scratch"))
-    return Options(as_of, force, scratch)
+    chosen = {name for name, value in config.items() if str(value).lower() in ("true", "yes", "1")}
+    return Options(as_of, "force" in chosen, "scratch" in chosen, wait="no_wait" not in chosen)
 
 
 def _clear_snakemake_state(project: Project) -> None:

@@ -15,6 +15,15 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("digest", name=op.f("pk_blobs")),
     )
     op.create_table(
+        "cluster_runs",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("host", sa.Text(), nullable=False),
+        sa.Column("scheduler", sa.Text(), nullable=False),
+        sa.Column("folder", sa.Text(), nullable=False),
+        sa.Column("cleared", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("name", name=op.f("pk_cluster_runs")),
+    )
+    op.create_table(
         "decisions",
         sa.Column("accession", sa.Text(), nullable=False),
         sa.Column("gene", sa.Text(), nullable=False),
@@ -72,6 +81,20 @@ def upgrade() -> None:
         sa.Column("member_taxids", sa.JSON(), nullable=False),
         sa.Column("former_names", sa.JSON(), nullable=False),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_taxa")),
+    )
+    op.create_table(
+        "cluster_jobs",
+        sa.Column("run", sa.Text(), nullable=False),
+        sa.Column("task", sa.Text(), nullable=False),
+        sa.Column("attempt", sa.Integer(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("created", sa.Text(), nullable=False),
+        sa.Column("state", sa.Text(), nullable=False),
+        sa.Column("job_id", sa.Text(), nullable=True),
+        sa.Column("detail", sa.Text(), nullable=False),
+        sa.Column("checkpoint", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["run"], ["cluster_runs.name"], name=op.f("fk_cluster_jobs_run")),
+        sa.PrimaryKeyConstraint("run", "task", "attempt", name=op.f("pk_cluster_jobs")),
     )
     op.create_table(
         "iterations",

@@ -1,0 +1,138 @@
+"""Finds this same version of PUmPER on the cluster, or installs it there."""
+
+import base64
+import hashlib
+import io
+import tempfile
+import zipfile
+from importlib.metadata import version
+from pathlib import Path
+from shlex import join, quote
+
+import pumper
+from pumper import __version__
+from pumper.cluster import transfer
+from pumper.cluster.errors import UnavailableError
+from pumper.cluster.remote import Remote
+from pumper.cluster.scripts import Site
+from pumper.cluster.shell import Shell, excerpt
+from pumper.config.cluster import ClusterSettings
+from pumper.errors import InputError, PumperError
+from pumper.resources import ROOT
+
+# All that the engine's commands import. They are pinned to ours, since other versions might round differently.
+ENGINE_LIBRARIES = ("filelock", "llvmlite", "numba", "numpy", "rich", "typer")
+BUNDLED = ("Snakefile", "config/config.yaml", "templates", "workflow")
+PYTHONS = ("python3", "python3.14", "python3.13", "python3.12", "python3.11")
+INSTALL_SECONDS = 3600
+
+
+def find_folder(shell: Shell, folder: str) -> str:
+    """Make a folder, see that it can be written to, and return its absolute path."""
+    script = f'{transfer.enter(folder)}; probe=$(mktemp .probe.XXXXXX) && echo >"$probe" && rm "$probe" && pwd'
+    return shell.require(f"write to {folder} (check `workdir` and your quota)", script).text
+
+
+def find_pumper(shell: Shell) -> str:
+    """Return the absolute path of the remote command, which must be of our version."""
+    settings = shell.settings
+    candidates = [settings.pumper] if settings.pumper else [f"{_environment(settings)}/bin/pumper", "pumper"]
+    script = f"""for name in {join(candidates)}; do
+            path=$(type -P -- "$name") || continue
+            [[ $path = /* ]] || path=$PWD/${{path#./}}
+            echo "$path"; exec "$path" --version </dev/null
+        done"""
+    path, _, said = shell.run(script, login=True).text.partition("\n")
+    if f"pumper {__version__}" in said.splitlines():
+        return path
+    if not path:
+        raise UnavailableError(
+            f"There is no {candidates[0]} on {settings.host}. Run `pumper cluster setup`, or correct `cluster.pumper`."
+        )
+    raise UnavailableError(
+        f"{path} on {settings.host} is not version {__version__}, which runs here. Run `pumper cluster setup`. "
+        f"Asked for its version, it said:\n{excerpt(said)}"
+    )
+
+
+def find_site(remote: Remote) -> Site:
+    command = find_pumper(remote.shell)
+    return Site(find_folder(remote.shell, remote.folder), command)
+
+
+def install(shell: Shell) -> None:
+    """Put our own files and the engine's libraries into a virtual environment. Only the libraries are downloaded."""
+    settings, wheel = shell.settings, f"pumper_phylo-{__version__}-py3-none-any.whl"
+    environment = _environment(settings)
+    python = _find_python(shell)
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / wheel).write_bytes(build_wheel())
+        transfer.send(shell, Path(folder), environment, [wheel])
+    script = f"""{transfer.enter(environment)}
+        trap 'rm -f {wheel}' EXIT
+        bin/python -m pip --version >/dev/null 2>&1 || {quote(python)} -m venv . || exit
+        pip=(bin/python -m pip install --quiet --no-input --disable-pip-version-check)
+        "${{pip[@]}}" --only-binary :all: {join(_requirements())} || exit
+        "${{pip[@]}}" --force-reinstall --no-deps {wheel}"""
+    reply = shell.run(script, login=True, timeout=INSTALL_SECONDS)
+    if reply.status:
+        raise PumperError(
+            f"Cannot install into {environment} on {settings.host}. If the login node cannot reach PyPI, name the "
+            f"site's mirror in a `setup` line, as in `export PIP_INDEX_URL=...`.\n{excerpt(reply.text)}"
+        )
+
+
+def build_wheel() -> bytes:
+    """Pack the running package, so that the cluster gets this very code whether or not it was ever released."""
+    package, info = Path(pumper.__file__).parent, f"pumper_phylo-{__version__}.dist-info"
+    sources = {"pumper": package} | {f"pumper/bundled/{name}": ROOT / name for name in BUNDLED}
+    files = {
+        (name / path.relative_to(source)).as_posix(): path.read_bytes()
+        for name, source in sources.items()
+        for path in [source, *sorted(source.rglob("*"))]
+        if path.is_file() and "__pycache__" not in path.relative_to(source).parts
+    }
+    requires = "".join(f"Requires-Dist: {line}\n" for line in _requirements())
+    files[f"{info}/METADATA"] = (
+        f"Metadata-Version: 2.1\nName: pumper-phylo\nVersion: {__version__}\n{requires}".encode()
+    )
+    files[f"{info}/WHEEL"] = b"Wheel-Version: 1.0\nGenerator: pumper\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
+    files[f"{info}/entry_points.txt"] = b"[console_scripts]\npumper = pumper.cli.main:main\n"
+    record = "".join(f"{name},sha256={_record_hash(data)},{len(data)}\n" for name, data in files.items())
+    files[f"{info}/RECORD"] = f"{record}{info}/RECORD,,\n".encode()
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return packed.getvalue()
+
+
+def _record_hash(data: bytes) -> str:
+    return base64.urlsafe_b64encode(hashlib.sha256(data).digest()).rstrip(b"=").decode()
+
+
+def _requirements() -> list[str]:
+    return [f"{name}=={version(name)}" for name in ENGINE_LIBRARIES]
+
+
+def _environment(settings: ClusterSettings) -> str:
+    """Each version has its own, so that an upgrade for one project pulls nothing from under another's jobs."""
+    if settings.pumper is None:
+        return f"{settings.workdir}/pumper-{__version__}"
+    if not settings.pumper.endswith("/bin/pumper"):
+        raise InputError(
+            f"Cannot install as {settings.pumper!r}. Leave `cluster.pumper` out, or give it the form FOLDER/bin/pumper."
+        )
+    return settings.pumper.removesuffix("/bin/pumper")
+
+
+def _find_python(shell: Shell) -> str:
+    names = [shell.settings.python] if shell.settings.python else PYTHONS
+    test = "import sys, venv; assert sys.version_info >= (3, 11); print(sys.executable)"
+    reply = shell.run(f'for name in {join(names)}; do "$name" -c {quote(test)} 2>/dev/null && exit; done', login=True)
+    if reply.status:
+        raise PumperError(
+            f"There is no Python 3.11 or later on {shell.settings.host}; we tried {', '.join(names)}. Add a `setup` "
+            "line such as `module load python`, or set `cluster.python`."
+        )
+    return reply.text.splitlines()[-1]

@@ -1,0 +1,73 @@
+"""A task, and the record of one try at running it."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Order(NamedTuple):
+    """A command of `pumper` with its files, by paths relative to the run's folder."""
+
+    name: str
+    command: list[str]
+    inputs: list[str]
+    outputs: list[str]
+    after: list[str]
+    threads: int = 1
+    checkpoint: str | None = None
+
+
+class State(StrEnum):
+    INTENDED = "intended"  # recorded, and perhaps never sent
+    QUEUED = "queued"
+    RUNNING = "running"
+    DONE = "done"
+    STOPPED = "stopped"  # cut short, but with a newer checkpoint
+    POSTPONED = "postponed"  # it had no chance: the task before it had not succeeded, or the queue was full
+    FAILED = "failed"
+    REPORTED = "reported"  # failed, and no longer counted against the next tries
+    WITHDRAWN = "withdrawn"
+
+
+@dataclass(frozen=True)
+class Job:
+    """One submission. `checkpoint` is the checksum of the task's checkpoint as last seen."""
+
+    task: str
+    attempt: int
+    name: str
+    created: str
+    state: str = State.INTENDED
+    job_id: str | None = None
+    detail: str = ""
+    checkpoint: str = ""
+
+    @classmethod
+    def following(cls, earlier: "Job | None", order: Order, run: str) -> "Job":
+        """The name tells a job from all others in the queue, so that it can be found again without its id."""
+        attempt = earlier.attempt + 1 if earlier else 1
+        content = hashlib.sha256(repr((run, order.name, order.command)).encode()).hexdigest()[:12]
+        name = f"pumper-{re.sub(r'[^A-Za-z0-9-]', '_', order.name)[:30]}-{content}-{attempt}"
+        created = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        return cls(order.name, attempt, name, created, checkpoint=earlier.checkpoint if earlier else "")
+
+    @property
+    def is_open(self) -> bool:
+        return self.state in (State.INTENDED, State.QUEUED, State.RUNNING)
+
+    @property
+    def age(self) -> float:
+        return (datetime.now(UTC) - datetime.fromisoformat(self.created)).total_seconds()
+
+    @property
+    def folder(self) -> str:
+        """Holds its script, id, log and exit status. Whoever makes the folder has the sole right to submit the job."""
+        return f"jobs/{self.task}/{self.attempt}"
+
+
+def checksum_file(task: str) -> str:
+    """Where a job that has succeeded lists the SHA-256 of each output."""
+    return f"jobs/{task}/sha256"
