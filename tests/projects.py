@@ -91,8 +91,11 @@ def _run_steps(tick, engine):
     steps = [["align", gene] for gene in build.plan.aligned if not build.aligned(gene).exists()]
     steps += [] if build.matrix_size.exists() else [["concatenate"]]
     tasks = read_manifest(build.folder).values()
-    steps += [["task", task.name] for task in tasks if not (build.folder / task.marker).exists()]
-    for name, *rest in [*steps, ["keep"], ["publish"]]:
+    local = [["task", task.name] for task in tasks if not (build.folder / task.marker).exists()]
+    steps += [["offload"]] if tick.verdict().on_cluster else local
+    for name, *rest in [*steps, ["keep"], ["report"], ["publish"]]:
+        if tick.waiting.exists():
+            return
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             engine(["step", name, str(tick.folder), f"{name}.log", *rest])
 

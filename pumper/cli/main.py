@@ -27,6 +27,7 @@ COMMANDS = {
     "run": Command("run:run", "Fetch what is new and, if that is enough, update the tree."),
     "demo": Command("demo:demo", "Run three ticks on a simulated clade."),
     "status": Command("status:status", "Show the current tree, the last tick and the last failure."),
+    "serve": Command("serve:serve", "Show the iterations in a browser, with a JSON index and a feed."),
     "why": Command("why:why", "Tell why an accession or a species is in or out, iteration by iteration."),
     "verify": Command("recovery:verify", "Check the database, files and hashes against each other."),
     "rollback": Command("recovery:rollback", "Make an earlier iteration current again."),

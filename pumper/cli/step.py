@@ -77,6 +77,15 @@ def keep(folder: Folder, log: Log) -> None:
 
 
 @app.command()
+def report(folder: Folder, log: Log) -> None:
+    from pumper.config import load_config
+    from pumper.steps.report import report_iteration
+
+    with _step(folder, log) as tick, progress() as show:
+        report_iteration(tick.project, _build(tick), load_config(tick.project.config), show)
+
+
+@app.command()
 def publish(folder: Folder, log: Log) -> None:
     from pumper.data.text import write_text
     from pumper.steps import publish

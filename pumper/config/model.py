@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from pumper.config.base import ExistingFile, Section
 from pumper.config.records import RecordsConfig
+from pumper.config.review import SupportSettings, SuspectSettings, TreeSettings
 
 
 class UpdateSettings(Section):
@@ -80,6 +81,9 @@ class Config(RecordsConfig):
     align: AlignSettings = AlignSettings()
     update: UpdateSettings = UpdateSettings()
     search: SearchSettings = SearchSettings()
+    support: SupportSettings = SupportSettings()
+    tree: TreeSettings = TreeSettings()
+    suspects: SuspectSettings = SuspectSettings()
     notify: NotifySettings = NotifySettings()
 
     @property
@@ -94,4 +98,6 @@ class Config(RecordsConfig):
             raise ValueError("name at least one gene under `genes`, or give a ready `alignment`")
         if self.partitions and not self.alignment:
             raise ValueError("`partitions` belongs with `alignment`; each of `genes` is a partition already")
+        if self.genes and (unknown := sorted(self.suspects.exclude.keys() - self.genes.keys())):
+            raise ValueError(f"`suspects.exclude` names the gene {unknown[0]}, which is not among `genes`")
         return self

@@ -1,6 +1,6 @@
 """The work folder in which one iteration is built, and the plan that it follows."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -39,6 +39,7 @@ class Plan:
         settings: The config's sections that later steps need, as JSON.
         inputs: Hashes of what the iteration is made from.
         version: The release that made the plan.
+        gene_trees: The genes that get a tree of their own.
     """
 
     number: int
@@ -53,6 +54,7 @@ class Plan:
     settings: dict[str, Any]
     inputs: dict[str, Any]
     version: str
+    gene_trees: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -99,9 +101,29 @@ class Build:
         return self.folder / "ranking.json"
 
     @property
+    def constraint(self) -> Path:
+        """The constraint on the iteration's taxa, if there is one."""
+        return self.iteration.path / "constraint.tree"
+
+    @property
+    def findings(self) -> Path:
+        """The report's part of summary.json. Written once every other file of the iteration is."""
+        return self.folder / "findings.json"
+
+    @property
     def failed(self) -> Path:
         """Exists once a tick has failed in this build."""
         return self.folder / "failed"
+
+    @property
+    def cluster_run(self) -> Path:
+        """Says where on a cluster this build's jobs are."""
+        return self.folder / "cluster-run.json"
+
+    @property
+    def cluster_jobs(self) -> Path:
+        """The jobs that were queued or running when last seen."""
+        return self.folder / "cluster-jobs.json"
 
     def gene_job(self, gene: str) -> Path:
         """A gene's sequences, its earlier alignment and the settings for aligning it."""

@@ -9,14 +9,12 @@ from sqlalchemy import Connection
 from pumper.config.records import Filters, Gene
 from pumper.genbank.markers import GeneNames
 from pumper.genbank.species import Tip
+from pumper.steps.exclusions import Exclusions
 from pumper.steps.scope import Scope
-from pumper.steps.selection import EVERY_GENE, EXCLUDED, PASSED_OVER, PICKED, Decision, Pick
+from pumper.steps.selection import EVERY_GENE, EXCLUDED, OWN, PASSED_OVER, PICKED, Decision, Pick
 from pumper.store import hits, memos
 from pumper.store.hits import StoredHit
 from pumper.store.records import Held
-
-OWN = "own:"
-"""What stands before the name of a user's sequence in place of an accession."""
 
 
 class Candidate(NamedTuple):
@@ -52,7 +50,8 @@ def objection(hit: StoredHit, filters: Filters, gene: Gene) -> str | None:
 class GenePicker:
     """Sorts a gene's hits into `candidates` by tip name and `decisions` against the rest."""
 
-    def __init__(self, connection: Connection, scope: Scope, name: str) -> None:
+    def __init__(self, connection: Connection, scope: Scope, name: str, exclusions: Exclusions) -> None:
+        self.exclusions = exclusions
         self.connection = connection
         self.name = name
         self.gene = scope.config.genes[name]
@@ -69,7 +68,10 @@ class GenePicker:
                 self.decisions.append(
                     Decision(record.accession, EVERY_GENE, EXCLUDED, f"set aside: {hit.place}", species)
                 )
-            elif not forced and (reason := objection(hit, scope.config.filters, self.gene)):
+            elif not forced and (
+                reason := exclusions.reason(name, record.accession, public=True)
+                or objection(hit, scope.config.filters, self.gene)
+            ):
                 self.decisions.append(Decision(record.accession, name, EXCLUDED, reason, species))
             else:
                 self.candidates[species].append(Candidate(record, hit, forced))
@@ -84,9 +86,10 @@ class GenePicker:
         what = f"sequence file of {self.name}"
         amino_acids = self.gene.protein and not own.holds_dna(self.gene.sequences, what)
         sequences = own.read_ungapped(self.gene.sequences, what, protein=amino_acids)
-        for name in [name for name, sequence in sequences.items() if not sequence]:
-            self.decisions.append(Decision(OWN + name, self.name, EXCLUDED, "it is all gaps or unknown", name))
-            del sequences[name]
+        for name, sequence in list(sequences.items()):
+            if reason := self.exclusions.reason(self.name, name) if sequence else "it is all gaps or unknown":
+                self.decisions.append(Decision(OWN + name, self.name, EXCLUDED, reason, name))
+                del sequences[name]
         backward = []
         if sequences and not amino_acids:
             exemplars = [sequence for _, sequence in hits.load_exemplars(self.connection, self.name)]

@@ -20,7 +20,7 @@ class Inputs:
 
 
 def from_ready(config: Config, ready: Ready) -> Inputs:
-    return Inputs(ready.selection, _model(config) | ready.fingerprints(), ready)
+    return Inputs(ready.selection, _tree_settings(config) | ready.fingerprints(), ready)
 
 
 def from_records(config: Config, selection: Selection) -> Inputs:
@@ -38,8 +38,17 @@ def from_records(config: Config, selection: Selection) -> Inputs:
         "partitions": [[name, gene.protein, gene.codons, gene.model] for name, gene in config.genes.items()],
         "guide_tree": config.align.guide_tree and file_digest(config.align.guide_tree),
     }
-    return Inputs(selection, _model(config) | analysis)
+    return Inputs(selection, _tree_settings(config) | analysis)
 
 
-def _model(config: Config) -> dict[str, Any]:
-    return {"model": config.search.model, "branch_lengths": config.search.branch_lengths}
+def _tree_settings(config: Config) -> dict[str, Any]:
+    tree, support = config.tree, config.support
+    optional = {
+        "outgroup": list(tree.outgroup or config.sampling.outgroup),
+        "constraint": {"file": file_digest(tree.constraint)} if tree.constraint else None,
+        "constraint_rank": tree.constraint_rank,
+        "bootstrap": support.bootstrap and {"replicates": support.bootstrap, "effort": support.effort},
+        "gene_trees": support.gene_trees,
+    }
+    chosen = {key: value for key, value in optional.items() if value}
+    return {"model": config.search.model, "branch_lengths": config.search.branch_lengths, **chosen}

@@ -69,6 +69,9 @@ def propose(config: Config, connection: Connection, inputs: Inputs, options: Opt
             "sequences": {gene: digest(cells) for gene, cells in contents.cells.items()},
         },
         version=__version__,
+        gene_trees=[
+            gene for gene, cells in contents.cells.items() if config.support.gene_trees and len(cells) >= FEWEST_TAXA
+        ],
     )
     return Proposal(plan, inputs, before, contents, fits)
 
@@ -89,7 +92,7 @@ def plan_iteration(project: Project, config: Config, connection: Connection, pro
         discard_folder(chosen.folder)
         commit_folder(staging.folder, chosen.folder)
     # Threads and memory never change a result, so editing them costs no finished search.
-    write_manifest(make_tasks(chosen.plan, config.search), chosen.folder)
+    write_manifest(make_tasks(chosen.plan, config.search, constrained=chosen.constraint.exists()), chosen.folder)
     chosen.failed.unlink(missing_ok=True)
     return Verdict(describe_proposal(chosen.plan, config), plan.parent, chosen.folder.name)
 
@@ -140,6 +143,10 @@ def _lay_out(build: Build, config: Config, connection: Connection, proposal: Pro
     write_json(folder.decisions, selection.decisions)
     selection.write_taxa(folder.path / "taxa.tsv")
     selection.write_decisions(folder.path / "decisions.tsv")
+    if config.tree.constraint or config.tree.constraint_rank:
+        from pumper.steps.constraint import write_constraint
+
+        write_constraint(config.tree, selection.taxa, build.constraint)
     if proposal.inputs.ready:
         proposal.inputs.ready.save(build.folder)
         return

@@ -12,6 +12,7 @@ from sqlalchemy import Engine
 from pumper.config import Config, load_config
 from pumper.data.text import write_text
 from pumper.errors import InputError, PumperError
+from pumper.steps.exclusions import load_exclusions
 from pumper.steps.inputs import Inputs, from_ready, from_records
 from pumper.steps.models import check_models, protein_matrix
 from pumper.steps.plan import describe_proposal, plan_iteration, propose
@@ -35,7 +36,7 @@ def sync_step(tick: Tick, config: Config, progress: Progress) -> None:
         with open_store(database, create=True) as engine:
             reconcile(tick.project, engine)
             if not config.alignment:
-                _sync(config, engine, tick.options, progress).save(tick.selection)
+                _sync(tick.project, config, engine, tick.options, progress).save(tick.selection)
     except InputError:
         if holds_nothing:
             database.unlink(missing_ok=True)
@@ -44,7 +45,7 @@ def sync_step(tick: Tick, config: Config, progress: Progress) -> None:
 
 
 def plan_step(tick: Tick, config: Config, progress: Progress) -> Verdict:
-    inputs = _inputs(config, lambda: Selection.load(tick.selection), progress)
+    inputs = _inputs(tick.project, config, lambda: Selection.load(tick.selection), progress)
     with open_store(tick.project.database) as engine, engine.connect() as connection:
         verdict = plan_iteration(tick.project, config, connection, propose(config, connection, inputs, tick.options))
     write_json(tick.verdict_file, verdict._asdict())
@@ -67,23 +68,25 @@ def preview(project: Project, options: Options, progress: Progress) -> str:
             _copy_database(project.database, copy)
         with open_store(copy, create=True) as engine:
             enter_folders(project, engine)
-            inputs = _inputs(config, lambda: _sync(config, engine, options, progress), progress)
+            inputs = _inputs(project, config, lambda: _sync(project, config, engine, options, progress), progress)
             with engine.connect() as connection:
                 return describe_proposal(propose(config, connection, inputs, options).plan, config)
 
 
-def _sync(config: Config, engine: Engine, options: Options, progress: Progress) -> Selection:
+def _sync(project: Project, config: Config, engine: Engine, options: Options, progress: Progress) -> Selection:
     from pumper.steps.sync import sync
 
     as_of = date.fromisoformat(options.as_of) if options.as_of else None
-    return sync(config, engine, as_of=as_of, force=options.force, progress=progress)
+    exclusions = load_exclusions(project, config)
+    return sync(config, engine, as_of=as_of, force=options.force, exclusions=exclusions, progress=progress)
 
 
-def _inputs(config: Config, selection: Callable[[], Selection], progress: Progress) -> Inputs:
+def _inputs(project: Project, config: Config, selection: Callable[[], Selection], progress: Progress) -> Inputs:
     if not config.alignment:
         return from_records(config, selection())
     progress("reading the alignment", 0, None)
-    return from_ready(config, read_ready(config.alignment, config.partitions, protein_matrix(config)))
+    exclusions = load_exclusions(project, config)
+    return from_ready(config, read_ready(config.alignment, config.partitions, protein_matrix(config), exclusions))
 
 
 def _copy_database(source: Path, target: Path) -> None:

@@ -14,6 +14,7 @@ from pumper.data.names import safe_labels
 from pumper.data.partitions import format_ranges, read_partitions, write_partitions
 from pumper.engine.patterns import choose_spec
 from pumper.errors import PumperWarning
+from pumper.steps.exclusions import Exclusions
 from pumper.steps.selection import EXCLUDED, PICKED, Decision, Pick, Selection, Taxon
 from pumper.store.files import digest
 
@@ -45,7 +46,7 @@ def load_ready(folder: Path) -> tuple[Alignment, list[Partition]]:
     return alignment, read_partitions(folder / "ready.partitions", alignment.num_sites)
 
 
-def read_ready(alignment_file: Path, partition_file: Path | None, protein_matrix: str) -> Ready:
+def read_ready(alignment_file: Path, partition_file: Path | None, protein_matrix: str, exclusions: Exclusions) -> Ready:
     """Read and check the matrix. Rows without any data are left out, since nothing could place them."""
     alignment = read_alignment(alignment_file)
     given = [Partition("all", np.arange(alignment.num_sites))]
@@ -62,14 +63,19 @@ def read_ready(alignment_file: Path, partition_file: Path | None, protein_matrix
         protein += [] if alphabet is DNA else [gene]
         picks[gene] = {}
         unknown = np.flatnonzero(alphabet.masks == alphabet.masks.max()).astype(np.uint8).tobytes()
-        for taxon, name, row in zip(ids, alignment.names, rows, strict=True):
-            if sequence := row.tobytes().translate(None, unknown).decode():
+        for index, (taxon, name) in enumerate(zip(ids, alignment.names, strict=True)):
+            sequence = rows[index].tobytes().translate(None, unknown).decode()
+            if sequence and (reason := exclusions.reason(gene, name)):
+                alignment.rows[index, part.sites] = ord("-")
+                decisions.append(Decision(name, gene, EXCLUDED, reason, name))
+            elif sequence:
                 picks[gene][taxon] = Pick(name, sequence)
                 decisions.append(Decision(name, gene, PICKED, "in the ready alignment", name))
     present = set().union(*picks.values())
     labels = safe_labels(alignment.names)
     taxa = [Taxon(taxon, label, None, name) for taxon, label, name in zip(ids, labels, alignment.names, strict=True)]
-    empty = [taxon.species for taxon in taxa if taxon.id not in present]
+    decided = {decision.species for decision in decisions}
+    empty = [taxon.species for taxon in taxa if taxon.species not in decided]
     decisions += [Decision(name, "*", EXCLUDED, "its row in the alignment holds no data", name) for name in empty]
     taxa = sorted((taxon for taxon in taxa if taxon.id in present), key=lambda taxon: taxon.label)
     _warn(alignment_file, taxa, empty)

@@ -15,7 +15,7 @@ COLUMNS = ("start", "kind", "parent_tree", "seed", "parsimony_score", "log_likel
 
 
 def keep_best(build: Build) -> None:
-    """Write kept.trees, best.tree and scores.tsv. Ties go to the earlier start."""
+    """Write the kept trees' fits and scores.tsv. Ties go to the earlier start."""
     results = {start: read_json(build.folder / "tasks" / f"{start.search}.json") for start in build.plan.starts}
     first_with: dict[str, str] = {}
     fits: list[dict[str, Any]] = []
@@ -30,8 +30,6 @@ def keep_best(build: Build) -> None:
         rows.append(_describe(build, start, results[start]) | standing)
     folder = build.iteration
     write_json(folder.fits, fits)
-    write_text(folder.kept_trees, (fit["newick"] + "\n" for fit in fits))
-    write_text(folder.best_tree, fits[0]["newick"] + "\n")
     table = [COLUMNS, *([row[column] for column in COLUMNS] for row in rows)]
     write_text(folder.path / "scores.tsv", ("\t".join(map(_cell, line)) + "\n" for line in table))
     write_json(build.ranking, rows)

@@ -11,16 +11,17 @@ from pumper.data.names import name_key, safe_labels
 from pumper.errors import InputError, PumperWarning
 from pumper.genbank.record import unversioned
 from pumper.genbank.species import Tip
-from pumper.steps.candidates import OWN, GenePicker
+from pumper.steps.candidates import GenePicker
+from pumper.steps.exclusions import Exclusions
 from pumper.steps.scope import Scope
-from pumper.steps.selection import EVERY_GENE, EXCLUDED, WITHDRAWN, Decision, Pick, Selection, Taxon
+from pumper.steps.selection import EVERY_GENE, EXCLUDED, OWN, WITHDRAWN, Decision, Pick, Selection, Taxon
 from pumper.store import decisions as ledger
 from pumper.store import hits, memos
 from pumper.store.records import Held
 from pumper.store.taxa import Identity, identify, load_names
 
 
-def select(connection: Connection, scope: Scope, held: Sequence[Held]) -> Selection:
+def select(connection: Connection, scope: Scope, held: Sequence[Held], exclusions: Exclusions) -> Selection:
     """Select from records that have been searched for the genes, and store the taxa and the decisions.
 
     `held` has every copy on offer, including those that are superseded or hidden by their date.
@@ -30,7 +31,7 @@ def select(connection: Connection, scope: Scope, held: Sequence[Held]) -> Select
     picks: dict[str, dict[str, Pick]] = {}
     decisions: list[Decision] = []
     for gene in scope.config.genes:
-        picker = GenePicker(connection, scope, gene)
+        picker = GenePicker(connection, scope, gene, exclusions)
         picks[gene] = picker.pick(tips, _assign(gene, picker.own_sequences(), spellings))
         if not picks[gene]:
             raise InputError(_no_hits(connection, scope, gene, picker.decisions))

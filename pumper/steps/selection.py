@@ -14,6 +14,9 @@ WITHDRAWN = "withdrawn"
 EVERY_GENE = "*"
 """The gene of a decision about a whole record."""
 
+OWN = "own:"
+"""What stands before the name of a user's sequence in place of an accession."""
+
 
 class Taxon(NamedTuple):
     """A tip. Its id survives a change of name or taxid; `lineage` holds (rank, name) pairs, root first."""
@@ -71,14 +74,14 @@ class Selection:
             + [picks[taxon.id].accession if taxon.id in picks else "" for picks in self.picks.values()]
             for taxon in self.taxa
         )
-        _write_table(path, ["label", "taxid", "species", *self.picks], rows)
+        write_table(path, ["label", "taxid", "species", *self.picks], rows)
 
     def write_decisions(self, path: Path) -> None:
         """Write decisions.tsv."""
-        _write_table(path, Decision._fields[:4], (decision[:4] for decision in self.decisions))
+        write_table(path, Decision._fields[:4], (decision[:4] for decision in self.decisions))
 
 
-def _write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
     with path.open("w", encoding="utf-8", newline="\n") as table:
         table.write("\t".join(header) + "\n")
         table.writelines("\t".join(_cell(text) for text in row) + "\n" for row in rows)

@@ -7,6 +7,9 @@ from pumper.store.files import digest
 
 MATRIX = "iteration/supermatrix.phy"
 PARTITIONS = "iteration/partitions.txt"
+CONSTRAINT = "iteration/constraint.tree"
+# After a change in one of these the earlier optimum says little, so the whole tree is searched.
+MOVE_THE_OPTIMUM = {"model", "branch_lengths", "partitions", "constraint", "constraint_rank"}
 
 
 def choose_starts(search: SearchSettings, number: int, num_kept: int, *, scratch: bool) -> list[Start]:
@@ -15,38 +18,73 @@ def choose_starts(search: SearchSettings, number: int, num_kept: int, *, scratch
     if scratch or not trees:
         trees += [None] * search.initial_starts
     return [
-        Start(index, "update" if tree else "fresh", int(digest([search.seed, number, index])[:7], 16), tree)
+        Start(index, "update" if tree else "fresh", _seed(search.seed, number, index), tree)
         for index, tree in enumerate(trees, 1)
     ]
 
 
-def make_tasks(plan: Plan, search: SearchSettings) -> list[Task]:
-    return [task for start in plan.starts for task in (_parsimony(start), _search(start, plan, search))]
+def make_tasks(plan: Plan, search: SearchSettings, *, constrained: bool = False) -> list[Task]:
+    files = {"--partitions": PARTITIONS} | ({"--constraint": CONSTRAINT} if constrained else {})
+    tasks = [task for start in plan.starts for task in (_parsimony(start, files), _improve(start, plan, files, search))]
+    for name in bootstrap_names(plan):
+        options = ["--bootstrap", "--seed", str(_seed(search.seed, plan.number, name))]
+        tasks.append(_search(name, files, [*options, "--effort", plan.settings["bootstrap"]["effort"]], search))
+    return tasks + [_gene_tree(name, gene, plan, search) for name, gene in gene_tree_names(plan).items()]
 
 
-def _parsimony(start: Start) -> Task:
-    options = {"--partitions": PARTITIONS} | ({"--start": f"kept/{start.tree}.tree"} if start.tree else {})
-    return _task(start.name, "parsimony", options, ["--seed", str(start.seed)], after=[])
+def bootstrap_names(plan: Plan) -> list[str]:
+    replicates = plan.settings.get("bootstrap", {}).get("replicates", 0)
+    return [f"bootstrap-{number:03d}" for number in range(1, replicates + 1)]
 
 
-def _search(start: Start, plan: Plan, search: SearchSettings) -> Task:
-    files = {"--partitions": PARTITIONS, "--start": f"tasks/{start.name}.tree"}
-    # Under another model or other partitions the earlier optimum says little, so the whole tree is searched.
-    if start.tree and not {"model", "branch_lengths", "partitions"} & set(plan.changes.settings):
+def gene_tree_names(plan: Plan) -> dict[str, str]:
+    """Return the gene of each gene tree's task."""
+    return {f"gene-{number:02d}": gene for number, gene in enumerate(plan.gene_trees, 1)}
+
+
+def _seed(*parts: object) -> int:
+    return int(digest(parts)[:7], 16)
+
+
+def _parsimony(start: Start, files: dict[str, str]) -> Task:
+    files = files | ({"--start": f"kept/{start.tree}.tree"} if start.tree else {})
+    return _task(start.name, "parsimony", MATRIX, files, ["--seed", str(start.seed)], after=[])
+
+
+def _improve(start: Start, plan: Plan, files: dict[str, str], search: SearchSettings) -> Task:
+    files = files | {"--start": f"tasks/{start.name}.tree"}
+    if start.tree and MOVE_THE_OPTIMUM.isdisjoint(plan.changes.settings):
         files["--previous"] = f"kept/{start.tree}.json"
-    checkpoint = f"tasks/{start.search}.checkpoint"
-    options = ["--seed", str(start.seed), "--effort", search.effort, "--branch-lengths", search.branch_lengths]
+    return _search(start.search, files, ["--seed", str(start.seed), "--effort", search.effort], search, start.name)
+
+
+def _gene_tree(name: str, gene: str, plan: Plan, search: SearchSettings) -> Task:
+    options = ["--seed", str(_seed(search.seed, plan.number, gene)), "--effort", search.effort]
+    settings = plan.settings.get("genes", {}).get(gene, {})
+    if not settings.get("codons"):
+        return _search(name, {"--partitions": PARTITIONS}, [*options, f"--only-partition={gene}"], search)
+    # Whether the gene has a reading frame, and so what its partitions are called, is not known until it is aligned.
+    own = search.model_copy(update={"model": settings["model"] or search.model})
+    return _search(name, {}, options, own, matrix=f"iteration/genes/{gene}.fasta")
+
+
+def _search(
+    name: str, files: dict[str, str], options: list[str], search: SearchSettings, *after: str, matrix: str = MATRIX
+) -> Task:
+    checkpoint = f"tasks/{name}.checkpoint"
+    options = [*options, "--branch-lengths", search.branch_lengths]
     options += ["--threads", str(search.threads), "--checkpoint", checkpoint]
     options += ["--model", search.model] if search.model else []
     options += ["--memory", search.memory] if search.memory else []
     return _task(
-        start.search, "search", files, options, after=[start.name], threads=search.threads, checkpoint=checkpoint
+        name, "search", matrix, files, options, after=list(after), threads=search.threads, checkpoint=checkpoint
     )
 
 
 def _task(
     name: str,
     command: str,
+    matrix: str,
     files: dict[str, str],
     options: list[str],
     *,
@@ -56,6 +94,6 @@ def _task(
 ) -> Task:
     """`files` are the options that name an input."""
     prefix = f"tasks/{name}"
-    arguments = [command, MATRIX, "--out", prefix, *(word for option in files.items() for word in option), *options]
+    arguments = [command, matrix, "--out", prefix, *(word for option in files.items() for word in option), *options]
     outputs = [f"{prefix}.tree", f"{prefix}.json"]
-    return Task(name, arguments, [MATRIX, *files.values()], outputs, after, threads, checkpoint)
+    return Task(name, arguments, [matrix, *files.values()], outputs, after, threads, checkpoint)

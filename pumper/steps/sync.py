@@ -9,6 +9,7 @@ from pumper.config.records import RecordsConfig
 from pumper.errors import PumperError
 from pumper.genbank.record import Organism, unversioned
 from pumper.genbank.taxonomy import Taxonomy
+from pumper.steps.exclusions import Exclusions
 from pumper.steps.find_genes import find_genes
 from pumper.steps.scope import Scope, current_copies, listed
 from pumper.steps.select import select
@@ -26,6 +27,7 @@ def sync(
     *,
     as_of: date | None = None,
     force: bool = False,
+    exclusions: Exclusions | None = None,
     progress: Progress | None = None,
 ) -> Selection:
     """Sync and select in one transaction. After an error nothing has changed, except that downloads are kept.
@@ -33,9 +35,10 @@ def sync(
     `as_of` hides records with a later LOCUS date, and `force` accepts a mass loss of records.
     """
     progress = progress or (lambda what, done, total: None)
+    exclusions = exclusions or Exclusions()
     if config.clade is None:
         with engine.begin() as connection:
-            return select(connection, Scope(config, Taxonomy(), {}, []), [])
+            return select(connection, Scope(config, Taxonomy(), {}, []), [], exclusions)
     source = _source(config, progress)
     source.prepare(engine)
     with engine.begin() as connection:
@@ -47,7 +50,7 @@ def sync(
         named = [copy for copy in held if listed(copy.accession, asked) and not copy.problem]
         source.complete(connection, [record for record in (*scope.usable, *named) if not record.has_body])
         find_genes(connection, scope, held, progress)
-        return select(connection, scope, held)
+        return select(connection, scope, held, exclusions)
 
 
 def _source(config: RecordsConfig, progress: Progress) -> RecordSource:

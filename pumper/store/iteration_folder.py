@@ -42,6 +42,11 @@ class IterationFolder:
         return self.path / "state" / "fits.json.gz"
 
     @property
+    def suspects(self) -> Path:
+        """The gene, accession, species and reason of each sequence that `suspects.remove` leaves out from here on."""
+        return self.path / "state" / "suspects.json.gz"
+
+    @property
     def checksums(self) -> Path:
         return self.path / "state" / "SHA256SUMS"
 

@@ -97,4 +97,4 @@ def finished_tasks(wildcards):
 def finished_build(wildcards):
     """What must be there before an iteration is published. A step that adds a file to it is listed here."""
     build = due_build()
-    return settled(build.ranking)
+    return settled(build.findings)

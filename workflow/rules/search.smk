@@ -27,6 +27,16 @@ use rule extend_tree as search_tree with:
         task=r"search-\d+",
 
 
+use rule extend_tree as search_replicate with:
+    wildcard_constraints:
+        task=r"bootstrap-\d+",
+
+
+use rule extend_tree as search_gene_tree with:
+    wildcard_constraints:
+        task=r"gene-\d+",
+
+
 rule keep_best_trees:
     """Rank the searches by their scores under gamma, and keep the best distinct topologies."""
     input:

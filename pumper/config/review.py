@@ -1,0 +1,45 @@
+"""The settings of what is done with a finished tree: support, rooting, constraints and suspects."""
+
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from pumper.config.base import ExistingFile, Section
+from pumper.config.records import TaxonNames
+
+
+class SupportSettings(Section):
+    """Support beyond the SH-like test, which every tree gets."""
+
+    bootstrap: int = Field(default=0, ge=0, le=10_000, description="Bootstrap replicates, each a search of its own")
+    gene_trees: bool = Field(default=False, description="Search a tree for each gene, and give gene concordance")
+    effort: Literal["fast", "default", "thorough"] = Field(default="fast", description="How hard a replicate tries")
+
+
+class TreeSettings(Section):
+    """How the tree is rooted and constrained."""
+
+    outgroup: TaxonNames = Field(default=(), description="Tips or higher taxa to root on; else sampling.outgroup")
+    constraint: ExistingFile | None = Field(default=None, description="A tree whose splits every result must have")
+    constraint_rank: str | None = Field(default=None, description="Keep each taxon of this rank monophyletic")
+
+    @field_validator("constraint_rank")
+    @classmethod
+    def _in_lower_case(cls, rank: str | None) -> str | None:
+        return rank.lower() if rank else None
+
+    @model_validator(mode="after")
+    def _one_constraint(self) -> Self:
+        if self.constraint and self.constraint_rank:
+            raise ValueError("give either `constraint` or `constraint_rank`, but not both")
+        return self
+
+
+class SuspectSettings(Section):
+    """What happens to sequences that look mislabelled."""
+
+    remove: bool = Field(default=False, description="Leave each iteration's suspects out of the later ones")
+    accept: tuple[str, ...] = Field(default=(), description="Accessions or taxa that are never suspects")
+    exclude: dict[str, tuple[str, ...]] = Field(
+        default_factory=dict, description="By gene, the accessions or the names of your own sequences to leave out"
+    )

@@ -1,0 +1,97 @@
+"""What is known of an iteration, in the form that the report and the exports are made from."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumper.data.tree import Tree, children, sum_below
+from pumper.report.lineages import Lineage
+
+SUPPORT_TITLES = {"alrt": "SH-like aLRT", "fbp": "Bootstrap", "tbe": "Transfer bootstrap", "gcf": "Gene concordance"}
+WELL_SUPPORTED = 80
+"""The SH-like support from which a clade counts as well supported."""
+
+GENBANK = "https://www.ncbi.nlm.nih.gov/nuccore/"
+CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+class Tip(NamedTuple):
+    """A taxon. `accessions` has an entry for each gene that it has, and those of `public` genes are GenBank's."""
+
+    label: str
+    name: str
+    lineage: Lineage
+    accessions: dict[str, str]
+    public: frozenset[str] = frozenset()
+
+
+class Suspect(NamedTuple):
+    """A sequence that may be mislabelled. `config` is the line that would exclude it."""
+
+    label: str
+    gene: str
+    accession: str
+    evidence: str
+    config: str
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """One iteration.
+
+    Attributes:
+        summary: The content of summary.json.
+        tree: The rooted best tree, labelled with its SH-like support.
+        tips: In the order of the tree's names.
+        supports: By key of `SUPPORT_TITLES`, a percent for the branch above each node, or NaN.
+        genes: Each gene's `name`, `taxa`, `sites` and `model`.
+        changes: The content of changes.json, or None in a first iteration.
+        comparison: The rows of comparison.tsv.
+        history: The summaries of the iterations that led here, oldest first, this one included.
+        files: The other published files, by relative path.
+    """
+
+    title: str
+    summary: dict[str, Any]
+    tree: Tree
+    tips: list[Tip]
+    supports: dict[str, NDArray[np.float64]]
+    genes: list[dict[str, Any]]
+    suspects: list[Suspect] = field(default_factory=list)
+    changes: dict[str, Any] | None = None
+    comparison: list[dict[str, Any]] = field(default_factory=list)
+    history: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+
+    @property
+    def new(self) -> set[str]:
+        """The labels that the parent iteration lacked. In a first iteration nothing counts as new."""
+        return {entry["label"] for entry in self.changes["added"]} if self.changes else set()
+
+    @property
+    def suspected(self) -> set[str]:
+        return {suspect.label for suspect in self.suspects}
+
+
+def printable(text: str) -> str:
+    """Replace the characters that XML cannot hold and that a table cell must not."""
+    return CONTROL.sub(" ", text)
+
+
+def ladderised(tree: Tree) -> list[list[int]]:
+    """Return each node's children in the order in which they are drawn, small clades first."""
+    sizes = sum_below(tree, [1] * tree.num_tips)
+    return [sorted(below, key=sizes.__getitem__) for below in children(tree)]
+
+
+def depths(tree: Tree) -> list[float]:
+    """Return each node's distance from the root."""
+    parent, length = tree.parent.tolist(), np.nan_to_num(tree.length).clip(0).tolist()
+    depth = [0.0] * tree.num_nodes
+    for node in reversed(range(tree.root)):
+        depth[node] = depth[parent[node]] + length[node]
+    return depth

@@ -1,0 +1,53 @@
+"""The tree as an SVG figure, whose text stays editable."""
+
+import math
+
+from pumper.report.content import SUPPORT_TITLES, Report, depths, ladderised
+from pumper.report.rendering import render
+
+ROW = 14
+TREE_WIDTH = 520
+LETTER = 6.2
+
+
+def figure(report: Report) -> str:
+    tree, below, depth = report.tree, ladderised(report.tree), depths(report.tree)
+    scale = TREE_WIDTH / (max(depth) or 1)
+    x, y = [round(value * scale, 2) for value in depth], _heights(below)
+    inner = range(tree.num_tips, tree.num_nodes)
+    strokes = [f"M{x[parent]} {y[node]}H{x[node]}" for node, parent in enumerate(tree.parent[:-1].tolist())]
+    strokes += [f"M{x[node]} {y[below[node][0]]}V{y[below[node][-1]]}" for node in inner]
+    new, suspected = report.new, report.suspected
+    tips = [
+        (x[node], y[node], tip.name, tip.label in new, tip.label in suspected) for node, tip in enumerate(report.tips)
+    ]
+    bar = 10 ** math.floor(math.log10((max(depth) or 1) / 2))
+    return render(
+        "figure.svg.j2",
+        report=report,
+        width=math.ceil(max(TREE_WIDTH, *(left + LETTER * len(name) for left, _, name, *_ in tips))),
+        height=ROW * tree.num_tips,
+        strokes=strokes,
+        tips=tips,
+        supports=[(x[node], y[node], text) for node in inner if (text := _support_text(report, node))],
+        support_titles=[SUPPORT_TITLES[key] for key in report.supports],
+        bar={"length": f"{bar:g}", "width": round(bar * scale, 2)},
+    )
+
+
+def _heights(below: list[list[int]]) -> list[float]:
+    y, row, stack = [0.0] * len(below), 0, [len(below) - 1]
+    while stack:
+        node = stack.pop()
+        stack += reversed(below[node])
+        if not below[node]:
+            y[node], row = row * ROW, row + 1
+    for node, nodes in enumerate(below):
+        if nodes:
+            y[node] = round((y[nodes[0]] + y[nodes[-1]]) / 2, 2)
+    return y
+
+
+def _support_text(report: Report, node: int) -> str:
+    parts = ["" if math.isnan(values[node]) else f"{values[node]:.0f}" for values in report.supports.values()]
+    return "/".join(part or "-" for part in parts) if any(parts) else ""

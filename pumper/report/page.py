@@ -1,0 +1,81 @@
+"""report.html: one file that needs no network."""
+
+import math
+from collections import Counter
+from typing import Any
+
+from pumper.report.content import GENBANK, SUPPORT_TITLES, WELL_SUPPORTED, Report
+from pumper.report.lineages import Lineage
+from pumper.report.rendering import render, script, source_hash, styles
+
+MOST_ROWS = 300
+"""A longer list is cut short on the page, which then names the file that holds all of it."""
+CHART = (300, 70)
+
+
+def page(report: Report) -> str:
+    code, alrt = script("main.js"), report.supports["alrt"]
+    rated = [round(value) for value in alrt.tolist() if not math.isnan(value)]
+    return render(
+        "report.html.j2",
+        report=report,
+        summary=report.summary,
+        names={tip.label: tip.name for tip in report.tips},
+        data=_data(report),
+        script=code,
+        script_hash=source_hash(code),
+        styles=styles("base.css", "report.css"),
+        support_titles=SUPPORT_TITLES,
+        well_supported=WELL_SUPPORTED,
+        share_supported=sum(value >= WELL_SUPPORTED for value in rated) / max(len(rated), 1),
+        genes_per_taxon=sorted(Counter(len(tip.accessions) for tip in report.tips).items(), reverse=True),
+        from_genbank=any(tip.public for tip in report.tips),
+        charts={key: _chart([entry[key] for entry in report.history]) for key in ("num_taxa", "log_likelihood")},
+        most_rows=MOST_ROWS,
+    )
+
+
+def _data(report: Report) -> dict[str, Any]:
+    """What the script draws. Nodes are numbered as in `Tree`, and higher taxa are [parent, rank, name]."""
+    tree, genes = report.tree, [gene["name"] for gene in report.genes]
+    numbers: dict[Lineage, int] = {(): -1}
+    taxa: list[list[int | str]] = []
+    for lineage in dict.fromkeys(tip.lineage for tip in report.tips):
+        for depth, step in enumerate(lineage):
+            if lineage[: depth + 1] not in numbers:
+                numbers[lineage[: depth + 1]] = len(taxa)
+                taxa.append([numbers[lineage[:depth]], *step])
+    return {
+        "parent": tree.parent.tolist(),
+        "length": [float(f"{length:.4g}") if length > 0 else 0 for length in tree.length.tolist()],
+        "labels": tree.names,
+        "names": [0 if tip.name == tip.label.replace("_", " ") else tip.name for tip in report.tips],
+        "taxa": taxa,
+        "taxonOf": [numbers[tip.lineage] for tip in report.tips],
+        "genes": genes,
+        "records": [[tip.accessions.get(gene, 0) for tip in report.tips] for gene in genes],
+        "own": [
+            [node for node, tip in enumerate(report.tips) if gene in tip.accessions and gene not in tip.public]
+            for gene in genes
+        ],
+        "genbank": GENBANK,
+        "supports": [
+            {"title": SUPPORT_TITLES[key], "values": [-1 if math.isnan(v) else round(v) for v in values.tolist()]}
+            for key, values in report.supports.items()
+        ],
+        "wellSupported": WELL_SUPPORTED,
+        "added": sorted(report.new),
+        "suspects": [[one.label, one.gene, one.evidence, one.config] for one in report.suspects],
+    }
+
+
+def _chart(values: list[float]) -> list[tuple[float, float]]:
+    """Return the points of a line that fills the chart's box."""
+    (width, height), low, high = CHART, min(values), max(values)
+    return [
+        (
+            round(width * (index / (len(values) - 1) if len(values) > 1 else 0.5), 1),
+            round(height * ((high - value) / (high - low) if high > low else 0.5), 1),
+        )
+        for index, value in enumerate(values)
+    ]

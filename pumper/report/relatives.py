@@ -1,0 +1,137 @@
+"""Finds the sequences of one gene that sit far from their named relatives."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pumper.report.content import Tip
+from pumper.report.divergence import Divergence, Pairs, Table
+
+SAMPLE = 200
+LARGE_GROUP = 6
+CLOSER = 0.85
+"""A stranger counts when it is this much closer than every relative, a standard error on each side included."""
+CLOSER_IN_FAMILY = 0.5
+"""The same for a stranger of the same family, since many genera are not monophyletic."""
+ESTRANGED = 2
+"""Relatives count as far at this many times the usual distance to the nearest relative of their rank."""
+AS_CLOSE = 1.15
+"""When they are that far, a member of another family need only be about as close as they are."""
+INTRUDING = 0.55
+"""A taxon without relatives counts as inside another family at this share of the usual distance between families."""
+
+
+class Group(NamedTuple):
+    """A higher taxon, whose tips are numbered from `start` to before `end`."""
+
+    rank: str
+    name: str
+    start: int
+    end: int
+
+    def holds(self, taxon: int) -> bool:
+        return self.start <= taxon < self.end
+
+
+class Doubt(NamedTuple):
+    """Sorts with the surest first. `witness` is the stranger that the sequence resembles."""
+
+    indirect: bool
+    ratio: float
+    witness: int
+    evidence: str
+
+
+def groups_of(tips: Sequence[Tip]) -> list[list[Group]]:
+    """Return each tip's higher taxa, narrowest first. The tips must be sorted by lineage."""
+    spans: dict[tuple[tuple[str, str], ...], list[int]] = {}
+    for number, tip in enumerate(tips):
+        for depth in range(len(tip.lineage)):
+            spans.setdefault(tip.lineage[: depth + 1], [number, 0])[1] = number + 1
+    groups = {lineage: Group(*lineage[-1], *span) for lineage, span in spans.items()}
+    return [[groups[tip.lineage[:depth]] for depth in range(len(tip.lineage), 0, -1)] for tip in tips]
+
+
+class Relatives:
+    """Judges one gene's sequences against the taxonomy."""
+
+    def __init__(self, gene: Divergence, tips: Sequence[Tip], groups: list[list[Group]]) -> None:
+        self.gene, self.tips, self.groups = gene, tips, groups
+        self.unplaced = np.array([not tip.lineage for tip in tips])
+        self.doubts: dict[int, Doubt] = {}
+        self.usual = self._usual_distances()
+
+    def consider(self, taxon: int, pairs: Pairs) -> None:
+        if doubt := self._judge(taxon, pairs):
+            self.doubts[taxon] = doubt
+
+    def verdicts(self) -> dict[int, str]:
+        """Judge each doubtful sequence again without the surer ones, which also make their true relatives look odd."""
+        found: dict[int, str] = {}
+        order = {taxon: (one.indirect, one.witness in self.doubts, one.ratio) for taxon, one in self.doubts.items()}
+        for taxon in sorted(order, key=order.__getitem__):
+            pairs = self.gene.pairs(np.array([taxon])).row(0)
+            pairs.expected[list(found)] = 0
+            if doubt := self._judge(taxon, pairs):
+                found[taxon] = doubt.evidence
+        return found
+
+    def _usual_distances(self) -> dict[str, float]:
+        """The median distance to the nearest tip of the same genus, of the same family, and of another family."""
+        sample = np.sort(self.gene.taxa)[:: -(-len(self.gene.taxa) // SAMPLE)]
+        seen: dict[str, list[float]] = {"genus": [], "family": [], "other family": []}
+        for taxon, distance in zip(sample, self.gene.pairs(sample).relative(), strict=True):
+            for group in self.groups[taxon]:
+                if group.rank in seen:
+                    seen[group.rank].append(distance[group.start : group.end].min())
+                    distance[group.start : group.end] = np.inf
+                if group.rank == "family":
+                    seen["other family"].append(distance.min())
+        known = {key: [value for value in values if np.isfinite(value)] for key, values in seen.items()}
+        return {key: float(np.median(values)) for key, values in known.items() if len(values) >= 5}
+
+    def _judge(self, taxon: int, pairs: Pairs) -> Doubt | None:
+        at_most, at_least = pairs.relative(1), pairs.relative(-1)
+        at_most[self.unplaced] = np.inf
+        groups = self.groups[taxon]
+        family = next((group for group in groups if group.rank == "family"), None)
+        foreigner = _nearest_outside(at_most, family) if family else None
+        for group in groups:
+            stranger, relative = _nearest_outside(at_most, group), _near_relative(at_most, group)
+            if stranger is None or relative is None:
+                continue
+            far = max(float(at_least[relative]), 1e-9)
+            trials = [(stranger, CLOSER if family and not family.holds(stranger) else CLOSER_IN_FAMILY)]
+            if foreigner is not None and far > ESTRANGED * self.usual.get(group.rank, np.inf):
+                trials.append((foreigner, AS_CLOSE))
+            for witness, limit in trials:
+                if (ratio := float(at_most[witness]) / far) < limit:
+                    own = f"{self.tips[relative].name}, of its own {group.rank or 'group'} {group.name}"
+                    contrast = f"{self._likeness(witness, pairs)}, but by {pairs.percent(relative)} from {own}"
+                    return Doubt(False, ratio, witness, f"Far from its relatives. {contrast}.")
+        if family and foreigner is not None and _near_relative(at_most, family) is None:
+            ratio = float(at_most[foreigner]) / max(self.usual.get("other family", 0), 1e-9)
+            if ratio < INTRUDING:
+                contrast = f"{self._likeness(foreigner, pairs)}, which is too little for a member of {family.name}"
+                return Doubt(True, ratio, foreigner, f"Inside another family. {contrast}.")
+        return None
+
+    def _likeness(self, witness: int, pairs: Pairs) -> str:
+        family = next((f" ({group.name})" for group in self.groups[witness] if group.rank == "family"), "")
+        return f"It differs by {pairs.percent(witness)} from {self.tips[witness].name}{family}"
+
+
+def _nearest_outside(distance: Table, group: Group) -> int | None:
+    outside = distance.copy()
+    outside[group.start : group.end] = np.inf
+    nearest = int(outside.argmin())
+    return nearest if np.isfinite(outside[nearest]) else None
+
+
+def _near_relative(distance: Table, group: Group) -> int | None:
+    """In a large group the very nearest is passed over, or two mislabelled sequences could vouch for each other."""
+    inside = distance[group.start : group.end]
+    known = int(np.isfinite(inside).sum())
+    passed_over = int(known >= LARGE_GROUP)
+    return group.start + int(np.argpartition(inside, passed_over)[passed_over]) if known else None

@@ -1,0 +1,117 @@
+"""Finds sequences that may be mislabelled or damaged."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumper.data.alignment import Alignment
+from pumper.data.tree import Tree, unroot
+from pumper.report.content import Tip
+from pumper.report.divergence import Divergence, Pairs, Table
+from pumper.report.relatives import Relatives, groups_of
+
+BLOCK_CELLS = 1_000_000
+CONFLICT = 0.55
+"""Two genes conflict when each puts its own two neighbours this much closer than the other's."""
+LONG_BRANCH = 5
+"""A tip's branch is extreme at this many times the length that nine tips in ten stay below."""
+SHORTEST_LONG_BRANCH = 0.1
+
+
+def find_suspects(
+    tree: Tree,
+    tips: Sequence[Tip],
+    alignments: Mapping[str, Alignment],
+    *,
+    protein: Collection[str] = (),
+    outgroup: Collection[str] = (),
+) -> dict[tuple[str, str], str]:
+    """Return the evidence against sequences, by label and gene. Time grows with the square of the number of taxa."""
+    tips = sorted(tips, key=lambda tip: (tip.lineage, tip.label))
+    labels, groups = [tip.label for tip in tips], groups_of(tips)
+    genes = {name: Divergence(rows, labels, protein=name in protein) for name, rows in alignments.items() if rows.names}
+    judges = {name: Relatives(gene, tips, groups) for name, gene in genes.items()}
+    conflicts: dict[int, list[tuple[float, str, str]]] = defaultdict(list)
+    step = max(1, BLOCK_CELLS // (len(tips) * len(genes)))
+    for block in np.array_split(np.arange(len(tips)), -(-len(tips) // step)):
+        pairs = {name: gene.pairs(block) for name, gene in genes.items()}
+        for name, judge in judges.items():
+            for row in np.flatnonzero(genes[name].rows[block] >= 0).tolist():
+                judge.consider(int(block[row]), pairs[name].row(row))
+        for row, conflict in _conflicts(pairs, tips):
+            conflicts[int(block[row])].append(conflict)
+    found = {(taxon, name): [text] for name, judge in judges.items() for taxon, text in judge.verdicts().items()}
+    for taxon, entries in conflicts.items():
+        for _, name, text in _to_blame(entries, {name for name in genes if (taxon, name) in found}, tips[taxon]):
+            found.setdefault((taxon, name), []).append(text)
+    number = {label: index for index, label in enumerate(labels)}
+    for label, text in _long_branches(tree, outgroup):
+        for name in _most_divergent(number[label], genes):
+            found.setdefault((number[label], name), []).append(text)
+    return dict(sorted(((labels[taxon], name), " ".join(texts)) for (taxon, name), texts in found.items()))
+
+
+def _conflicts(pairs: Mapping[str, Pairs], tips: Sequence[Tip]) -> Iterator[tuple[int, tuple[float, str, str]]]:
+    """Set each gene against the others pooled. Two neighbours are used, so that one misplaced one accuses nobody."""
+    if len(pairs) < 2:
+        return
+    total = [sum(tables) for tables in zip(*pairs.values(), strict=True)]
+    for name, own in pairs.items():
+        rest = Pairs(*(whole - part for whole, part in zip(total, own, strict=True)))
+        both = (own.shared > 0) & (rest.shared > 0)
+        own, rest = (Pairs(side.different, side.expected * both, side.shared) for side in (own, rest))
+        near_own, near_rest = _two_nearest(own), _two_nearest(rest)
+        ratio = np.maximum(_contrast(own, near_own, near_rest), _contrast(rest, near_rest, near_own))
+        for row in np.flatnonzero((ratio < CONFLICT) & (both.sum(axis=1) >= 4)).tolist():
+            here, there, gene, others = near_own[row, 0], near_rest[row, 0], own.row(row), rest.row(row)
+            evidence = (
+                f"In conflict with its other genes. It is closest to {tips[here].name} ({gene.percent(here)} apart, "
+                f"but {others.percent(here)} in the others), and they to {tips[there].name} "
+                f"({others.percent(there)} apart, but {gene.percent(there)} in this one)."
+            )
+            yield row, (float(ratio[row]), name, evidence)
+
+
+def _two_nearest(pairs: Pairs) -> NDArray[np.intp]:
+    distance = pairs.relative(1)
+    first = distance.argmin(axis=1)
+    distance[np.arange(len(first)), first] = np.inf
+    return np.column_stack([first, distance.argmin(axis=1)])
+
+
+def _contrast(pairs: Pairs, near: NDArray[np.intp], far: NDArray[np.intp]) -> Table:
+    """The distance to the nearest of `near` over that to the nearest of `far`, each with its error against it."""
+
+    def nearest(taxa: NDArray[np.intp], errors: int) -> Table:
+        return Pairs(*(np.take_along_axis(table, taxa, axis=1) for table in pairs)).relative(errors).min(axis=1)
+
+    return np.divide(nearest(near, 1), nearest(far, -1).clip(1e-9, 1e9))
+
+
+def _to_blame(entries: list[tuple[float, str, str]], misplaced: set[str], tip: Tip) -> list[tuple[float, str, str]]:
+    """The taxonomy decides where it can. Else it is the gene most at odds, or both if there are only two."""
+    if misplaced:
+        return [entry for entry in entries if entry[1] in misplaced]
+    return entries if len(tip.accessions) == 2 else [min(entries)]
+
+
+def _long_branches(tree: Tree, outgroup: Collection[str]) -> Iterator[tuple[str, str]]:
+    lengths = np.nan_to_num(unroot(tree).length[: tree.num_tips])
+    usual = float(np.quantile(lengths, 0.9, method="lower"))
+    for tip in np.flatnonzero(lengths > max(LONG_BRANCH * usual, SHORTEST_LONG_BRANCH)):
+        if tree.names[tip] not in outgroup:
+            length = f"{lengths[tip]:.2g} substitutions per site long"
+            yield (
+                tree.names[tip],
+                f"On an extreme branch. It is {length}, and nine tips in ten stay within {usual:.2g}.",
+            )
+
+
+def _most_divergent(taxon: int, genes: Mapping[str, Divergence]) -> list[str]:
+    """The genes that make a tip's branch long: those at least half as far from everything as its farthest."""
+    had = {name: gene for name, gene in genes.items() if gene.rows[taxon] >= 0}
+    nearest = {name: float(gene.pairs(np.array([taxon])).relative().min()) for name, gene in had.items()}
+    known = {name: distance for name, distance in nearest.items() if np.isfinite(distance)}
+    return [name for name, distance in known.items() if 2 * distance >= max(known.values())] or list(had)

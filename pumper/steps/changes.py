@@ -1,0 +1,54 @@
+"""What has changed since the parent iteration, as changes.json holds it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pumper.data.newick import read_tree
+from pumper.data.text import iter_lines
+from pumper.data.tree import Tree, rename
+from pumper.report.changes import compare_trees
+from pumper.report.content import Tip
+from pumper.steps.build import Build
+from pumper.steps.contents import Contents
+from pumper.store.files import read_json
+from pumper.store.iteration_folder import IterationFolder
+
+
+def describe_changes(build: Build, parent: IterationFolder, tree: Tree, tips: Mapping[str, Tip]) -> dict[str, Any]:
+    before, after = (Contents(**read_json(folder.contents)) for folder in (parent, build.iteration))
+    # A label may pass from a removed taxon to another, so the removed ones get names that no label can be.
+    labels = {old: after.labels.get(key, f"gone {old}") for key, old in before.labels.items()}
+    compared = compare_trees(rename(read_tree(parent.best_tree), labels), tree, tips)
+    return {
+        "parent": build.plan.parent,
+        "added": compared.pop("added"),
+        "replaced": _sequence_changes(before, after, _accessions(parent), tips),
+        "renamed": [{"from": old, "to": new} for old, new in build.plan.changes.renamed.items()],
+        "removed": build.plan.changes.removed,
+        **compared,
+    }
+
+
+def _sequence_changes(
+    before: Contents, after: Contents, accessions: Mapping[str, Mapping[str, str]], tips: Mapping[str, Tip]
+) -> list[dict[str, Any]]:
+    """An entry for each sequence that a taxon of both iterations replaced, gained (`from` is None) or lost."""
+    genes = dict.fromkeys([*after.cells, *before.cells])
+    return [
+        {
+            "label": label,
+            "gene": gene,
+            "from": accessions[before.labels[key]].get(gene) or None,
+            "to": tips[label].accessions.get(gene),
+        }
+        for key, label in after.labels.items()
+        if key in before.labels
+        for gene in genes
+        if before.cells.get(gene, {}).get(key) != after.cells.get(gene, {}).get(key)
+    ]
+
+
+def _accessions(folder: IterationFolder) -> dict[str, dict[str, str]]:
+    header, *rows = (line.split("\t") for line in iter_lines(folder.path / "taxa.tsv"))
+    cells = ([cell.removeprefix("'") for cell in row] for row in rows)
+    return {row[0]: dict(zip(header[3:], row[3:], strict=False)) for row in cells}

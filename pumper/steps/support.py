@@ -1,0 +1,133 @@
+"""Gives the kept trees their support and their root, and tests them against each other."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumper.config.model import SearchSettings
+from pumper.data.alignment_io import read_alignment
+from pumper.data.names import match_names, name_key
+from pumper.data.newick import parse_newick, read_tree, write_trees
+from pumper.data.partitions import read_partitions
+from pumper.data.rooting import root_tree
+from pumper.data.splits import split_hashes, topology_key
+from pumper.data.tree import Tree
+from pumper.engine.analysis import Analysis, Lengths, Progress
+from pumper.engine.likelihood import Resources
+from pumper.engine.memory import parse_size
+from pumper.steps.build import Build
+from pumper.steps.selection import Taxon, write_table
+from pumper.steps.starts import MATRIX, PARTITIONS, bootstrap_names, gene_tree_names
+from pumper.store.files import read_json
+from pumper.support.bootstrap import felsenstein_support, transfer_support
+from pumper.support.concordance import gene_concordance
+from pumper.support.consensus import majority_consensus
+from pumper.support.evaluate import run_comparison, run_evaluation
+from pumper.support.labels import with_support
+
+COMPARISON = ("start", "kind", "rank", "log_likelihood", "delta", "p_kh", "p_sh", "p_au", "robinson_foulds")
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """The rooted best tree, each kind of support by node, and the rows of comparison.tsv."""
+
+    tree: Tree
+    supports: dict[str, NDArray[np.float64]]
+    outgroup: list[str]
+    comparison: list[dict[str, Any]]
+
+
+def assess(build: Build, taxa: list[Taxon], search: SearchSettings, progress: Progress) -> Assessment:
+    """Write the iteration's trees and comparison.tsv. `search` gives only the threads and the memory."""
+    folder, fits = build.iteration, read_json(build.iteration.fits)
+    analysis = _analysis(build, search, progress)
+    kept = [_with_sh_like_support(analysis, fit) for fit in fits]
+    outgroup = outgroup_labels(build.plan.settings.get("outgroup", []), taxa)
+    tree = root_tree(kept[0], outgroup)
+    write_trees(kept, folder.kept_trees)
+    write_trees([tree], folder.best_tree)
+    write_trees([majority_consensus(kept)], folder.path / "consensus.tree")
+    optional = _bootstrap(build, tree) | _gene_concordance(build, tree)
+    for kind, values in optional.items():
+        write_trees([with_support(tree, values)], folder.path / "support" / f"{kind}.tree")
+    alrt = np.array([float(label or "nan") for label in tree.labels or [""] * tree.num_nodes])
+    comparison = _compare(build, analysis, fits[0]["result"])
+    table = (["" if row[key] is None else str(row[key]) for key in COMPARISON] for row in comparison)
+    write_table(folder.path / "comparison.tsv", COMPARISON, table)
+    members = [label for label in outgroup if label in tree.names]
+    return Assessment(tree, {"alrt": alrt, **optional}, members if len(members) < len(taxa) else [], comparison)
+
+
+def outgroup_labels(names: list[str], taxa: list[Taxon]) -> list[str]:
+    """Each name may be a tip or a higher taxon. One that is neither stays as it is, for rooting to warn of."""
+    members: dict[str, list[str]] = {}
+    for taxon in taxa if names else []:
+        above = (name for _, name in taxon.lineage)
+        for name in {str(taxon.taxid), taxon.species, taxon.label, taxon.label.partition("_")[0], *above}:
+            members.setdefault(name_key(name).casefold(), []).append(taxon.label)
+    # The sync knows synonyms and the taxids of higher taxa, and has marked what it added for them.
+    sampled = [taxon.label for taxon in taxa if taxon.outgroup]
+    found = [members.get(name_key(name).casefold()) or sampled or [name] for name in names]
+    labels = list(dict.fromkeys(label for each in found for label in each))
+    known = match_names(labels, (taxon.label for taxon in taxa))
+    return [known.get(label, label) for label in labels]
+
+
+def _analysis(build: Build, search: SearchSettings, progress: Progress) -> Analysis:
+    settings, matrix = build.plan.settings["search"], read_alignment(build.folder / MATRIX)
+    partitions = read_partitions(build.folder / PARTITIONS, matrix.num_sites)
+    resources = Resources(search.threads, parse_size(search.memory) if search.memory else None)
+    lengths = Lengths(settings["branch_lengths"])
+    return Analysis(matrix, partitions, settings["model"], lengths, settings["seed"], resources, progress)
+
+
+def _with_sh_like_support(analysis: Analysis, fit: dict[str, Any]) -> Tree:
+    """The tree keeps the lengths of its search, to which its published score belongs."""
+    tree = parse_newick(fit["newick"])
+    rated = run_evaluation(analysis, tree, previous=fit["result"], support=True).tree
+    labels = dict(zip(split_hashes(rated), rated.labels or (), strict=False)) | {0: ""}
+    return replace(tree, labels=tuple(labels.get(split, "") for split in split_hashes(tree)))
+
+
+def _result(build: Build, task: str) -> Tree:
+    return read_tree(build.folder / "tasks" / f"{task}.tree")
+
+
+def _bootstrap(build: Build, tree: Tree) -> dict[str, NDArray[np.float64]]:
+    replicates = [_result(build, task) for task in bootstrap_names(build.plan)]
+    if not replicates:
+        return {}
+    write_trees(replicates, build.iteration.path / "support" / "bootstrap.trees")
+    return {"fbp": felsenstein_support(tree, replicates), "tbe": transfer_support(tree, replicates)}
+
+
+def _gene_concordance(build: Build, tree: Tree) -> dict[str, NDArray[np.float64]]:
+    trees = {gene: _result(build, task) for task, gene in gene_tree_names(build.plan).items()}
+    for gene, gene_tree in trees.items():
+        write_trees([gene_tree], build.iteration.path / "genes" / f"{gene}.tree")
+    return {"gcf": gene_concordance(tree, trees.values()).percent} if trees else {}
+
+
+def _compare(build: Build, analysis: Analysis, best: dict[str, Any]) -> list[dict[str, Any]]:
+    """Test the kept trees, and the best of the updated and of the fresh ones. Equal topologies are tested once."""
+    ranking, searches = read_json(build.ranking), {start.name: start.search for start in build.plan.starts}
+    leaders = {row["kind"]: row for row in reversed(ranking)}
+    rows = [row for row in ranking if row["rank"] or row is leaders[row["kind"]]]
+    trees = [_result(build, searches[row["start"]]) for row in rows]
+    keys = [topology_key(tree) for tree in trees]
+    distinct = {key: trees[keys.index(key)] for key in keys}
+    tests: list[dict[str, Any]] = [{"delta": 0.0, "p_kh": 1.0, "p_sh": 1.0, "p_au": 1.0}]
+    distances = [0]
+    if len(distinct) > 1:
+        result = run_comparison(analysis, list(distinct.values()), previous=best)
+        tests, distances = result["trees"], result["robinson_foulds"][0]
+    tested = {key: test | {"robinson_foulds": far} for key, test, far in zip(distinct, tests, distances, strict=True)}
+    compared = []
+    for row, key in zip(rows, keys, strict=True):
+        delta = round(ranking[0]["log_likelihood"] - row["log_likelihood"], 4)
+        whole = tested[key] | row | {"delta": delta}
+        compared.append({column: whole[column] for column in COMPARISON})
+    return compared

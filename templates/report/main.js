@@ -1,0 +1,128 @@
+import { listenToKeys, listenToPointer, listenToWheel, ZOOM_STEP } from "./input.js";
+import { Painter } from "./painter.js";
+import { SelectionPanel } from "./selection.js";
+import { Tree } from "./tree.js";
+import { READABLE_ROW, View } from "./view.js";
+
+const byId = (id) => document.getElementById(id);
+const canvas = byId("tree");
+const tree = new Tree(JSON.parse(byId("data").textContent));
+const view = new View(tree);
+const painter = new Painter(canvas, view);
+const panel = new SelectionPanel(byId("selection"), view, {
+  toggle: thenRefresh(() => view.toggle(view.selected)),
+  frame: thenRefresh(() => view.reveal([view.selected])),
+});
+let isStale = false;
+
+function paint() {
+  isStale = false;
+  painter.paint();
+  const [first, end, count] = [...view.visible, view.layout.rows.length];
+  const rows = view.isWhole ? "all" : `${(first + 1).toLocaleString("en")}–${end.toLocaleString("en")} of`;
+  byId("rows").value = `${rows} ${count.toLocaleString("en")} rows${painter.readable ? "" : ", zoom in for names"}`;
+}
+
+function refresh() {
+  panel.update();
+  if (!isStale) requestAnimationFrame(paint);
+  isStale = true;
+}
+
+function thenRefresh(action) {
+  return (event) => {
+    action(event);
+    refresh();
+  };
+}
+
+function on(id, type, action) {
+  byId(id).addEventListener(type, thenRefresh(action));
+}
+
+/** Marks some tips, frames them, and selects the smallest clade that holds them all. */
+function show(tips) {
+  view.marked = tree.sumBelow(tips.length > 1 ? tips : []);
+  view.selected = tree.commonAncestor(tips);
+  view.reveal(tips);
+}
+
+function setUpSearch() {
+  let [found, place] = [[], -1];
+  on("search", "input", ({ target }) => {
+    [found, place] = [tree.search(target.value), -1];
+    if (found.length) show(found);
+    else view.selected = -1;
+    found.sort((one, other) => view.layout.y[one] - view.layout.y[other]);
+    view.marked = tree.sumBelow(found);
+    byId("matches").value = target.value.trim() && `${found.length ? found.length.toLocaleString("en") : "none"} found`;
+  });
+  on("search", "keydown", ({ key, shiftKey }) => {
+    if (key !== "Enter" || !found.length) return;
+    place = shiftKey ? (Math.max(place, 0) + found.length - 1) % found.length : (place + 1) % found.length;
+    view.selected = found[place];
+    view.reveal([view.selected]);
+    byId("matches").value = `${place + 1} of ${found.length.toLocaleString("en")}`;
+  });
+  document.addEventListener("keydown", (event) => {
+    if (event.key !== "/" || event.target === byId("search")) return;
+    event.preventDefault();
+    byId("search").focus();
+    byId("search").select();
+  });
+}
+
+function setUpTools() {
+  const ranks = tree.ranks();
+  byId("rank").append(...ranks.map(([rank]) => new Option(`by ${rank}`, rank)));
+  byId("rank").parentElement.style.display = ranks.length ? "" : "none";
+  byId("support").append(...tree.data.supports.map(({ title }) => new Option(title)));
+  byId("support").parentElement.style.display = tree.data.supports.length > 1 ? "" : "none";
+  on("rank", "change", ({ target }) => view.collapseRank(target.value));
+  on("support", "change", ({ target }) => {
+    view.support = tree.data.supports[target.selectedIndex];
+  });
+  on("lengths", "change", ({ target }) => {
+    view.useLengths = target.checked;
+    view.arrange();
+  });
+  on("zoom-in", "click", () => view.zoom(ZOOM_STEP));
+  on("zoom-out", "click", () => view.zoom(1 / ZOOM_STEP));
+  on("fit", "click", () => view.fit());
+}
+
+function setUpLinks() {
+  function follow({ currentTarget }) {
+    document.querySelector(".find[aria-current]")?.removeAttribute("aria-current");
+    currentTarget.setAttribute("aria-current", "true");
+    show(currentTarget.dataset.tips.split(" ").map((label) => tree.tipOf.get(label)));
+    canvas.scrollIntoView({ block: "nearest" });
+  }
+  for (const button of document.querySelectorAll("[data-tips]")) button.addEventListener("click", thenRefresh(follow));
+  // `latest` stands beside the folder of the iterations, not in it.
+  if (/\/latest\/[^/]*$/.test(location.pathname)) {
+    for (const link of document.querySelectorAll("[data-iteration]")) {
+      link.href = `../iterations/${link.dataset.iteration}/report.html`;
+    }
+  }
+}
+
+function measure() {
+  view.resize(canvas.clientWidth, canvas.clientHeight);
+}
+
+setUpSearch();
+setUpTools();
+setUpLinks();
+listenToPointer(canvas, view, painter, refresh);
+listenToWheel(canvas, view, refresh);
+listenToKeys(canvas, view, refresh);
+matchMedia("(prefers-color-scheme: dark)").addEventListener(
+  "change",
+  thenRefresh(() => painter.readColours()),
+);
+measure();
+// A tree that almost fits opens with its names legible, and a larger one as an overview.
+if (view.rowHeight < READABLE_ROW && view.rowHeight > READABLE_ROW / 3) view.zoom(12 / view.rowHeight, view.header);
+paint();
+new ResizeObserver(thenRefresh(measure)).observe(canvas);
