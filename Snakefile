@@ -1,7 +1,7 @@
 """One tick of a PUmPER project: `snakemake --cores N --directory DIR`, or `pumper run DIR`.
 
-The project's config.yaml is validated before any work. `--config` takes as_of, force and scratch, which mean what
-the options of `pumper run` do, and `project`, for a project that is not the working directory.
+The project's config.yaml is validated before any work. `--config` takes as_of, force, scratch and no_wait, which
+mean what the options of `pumper run` do, and `project`, for a project that is not the working directory.
 """
 
 from snakemake.utils import min_version
@@ -13,6 +13,7 @@ include: "workflow/rules/common.smk"
 include: "workflow/rules/records.smk"
 include: "workflow/rules/align.smk"
 include: "workflow/rules/search.smk"
+include: "workflow/rules/cluster.smk"
 include: "workflow/rules/publish.smk"
 
 

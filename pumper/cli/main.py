@@ -32,6 +32,7 @@ COMMANDS = {
     "verify": Command("recovery:verify", "Check the database, files and hashes against each other."),
     "rollback": Command("recovery:rollback", "Make an earlier iteration current again."),
     "schedule": Command("schedule:app", "Have cron run the project's ticks."),
+    "cluster": Command("cluster:app", "Set up and check the cluster that runs the searches."),
     "parsimony": Command("engine:parsimony", "Build or extend a tree by parsimony."),
     "search": Command("engine:search", "Search for the maximum-likelihood tree."),
     "evaluate": Command("engine:evaluate", "Fit the model and branch lengths of a given tree."),

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from pumper.cli.console import progress, relaying_progress, show_warning
+from pumper.cli.console import progress, relaying_progress, show_notice, show_warning
 from pumper.errors import PumperError, PumperWarning
 from pumper.steps.build import Build
 from pumper.steps.failures import EXPECTED, explain
@@ -66,6 +66,23 @@ def task(folder: Folder, log: Log, name: str) -> None:
         (build / chosen.marker).parent.mkdir(exist_ok=True)
         dispatch(chosen.command)
         chosen.mark_done(build)
+
+
+@app.command()
+def offload(folder: Folder, log: Log) -> None:
+    from pumper.cluster.errors import UnavailableError
+    from pumper.config import load_config
+    from pumper.steps.offload import offload
+
+    with _step(folder, log) as tick, progress() as report:
+        config, wait = load_config(tick.project.config), tick.options.wait
+        try:
+            if not offload(tick.project, _build(tick), config, wait=wait, progress=report, notice=show_notice):
+                tick.waiting.touch()
+        except UnavailableError:
+            tick.waiting.touch()
+            raise
+        tick.offloaded.touch()
 
 
 @app.command()

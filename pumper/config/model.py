@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from pumper.config.base import ExistingFile, Section
+from pumper.config.cluster import ClusterSettings
 from pumper.config.records import RecordsConfig
 from pumper.config.review import SupportSettings, SuspectSettings, TreeSettings
 
@@ -84,6 +85,7 @@ class Config(RecordsConfig):
     support: SupportSettings = SupportSettings()
     tree: TreeSettings = TreeSettings()
     suspects: SuspectSettings = SuspectSettings()
+    cluster: ClusterSettings | None = Field(default=None, description="Leave it out to search on this machine")
     notify: NotifySettings = NotifySettings()
 
     @property

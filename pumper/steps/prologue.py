@@ -48,6 +48,7 @@ def plan_step(tick: Tick, config: Config, progress: Progress) -> Verdict:
     inputs = _inputs(tick.project, config, lambda: Selection.load(tick.selection), progress)
     with open_store(tick.project.database) as engine, engine.connect() as connection:
         verdict = plan_iteration(tick.project, config, connection, propose(config, connection, inputs, tick.options))
+    verdict = verdict._replace(on_cluster=config.cluster is not None)
     write_json(tick.verdict_file, verdict._asdict())
     return verdict
 

@@ -57,9 +57,16 @@ def due_build():
 def current_tree(wildcards):
     """The best tree as it stands after this tick."""
     enter_tick(wildcards)
-    if due_build():
+    if due_build() and verdict().on_cluster:
+        checkpoints.offload_tasks.get()
+    if TICK.publishes():
         return str(TICK.best_tree)
-    return str(PROJECT.iteration(verdict().current) / "best.tree")
+    current = verdict().current
+    return [] if current is None else str(PROJECT.iteration(current) / "best.tree")
+
+
+def offloaded_inputs(wildcards):
+    return settled(due_build().matrix_size)
 
 
 def build_of(wildcards):
