@@ -10,7 +10,8 @@ from pumper.errors import InputError
 
 # RAxML refuses names from 256 characters on.
 LONGEST_LABEL = 200
-SAFE_LABEL = re.compile(rf"[A-Za-z0-9_.-]{{1,{LONGEST_LABEL}}}")
+# A spreadsheet takes a leading hyphen for the start of a formula.
+SAFE_LABEL = re.compile(rf"(?!-)[A-Za-z0-9_.-]{{1,{LONGEST_LABEL}}}")
 UNSAFE_RUN = re.compile(r"[^A-Za-z0-9.-]+")
 
 
@@ -90,7 +91,7 @@ def _grouped(names: Iterable[str], key: Callable[[str], str]) -> dict[str, list[
 
 def _safe_stem(name: str) -> str:
     unaccented = "".join(part for part in unicodedata.normalize("NFKD", name) if not unicodedata.combining(part))
-    return UNSAFE_RUN.sub("_", unaccented).strip("_")[:LONGEST_LABEL]
+    return UNSAFE_RUN.sub("_", unaccented).lstrip("_-").rstrip("_")[:LONGEST_LABEL]
 
 
 def _caseless_key(name: str) -> str:

@@ -5,21 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumper.data.tree import Tree, order_tips, tip_ranges
 from pumper.report.content import Tip
 from pumper.report.divergence import Divergence, Pairs, Table
 
 SAMPLE = 200
 LARGE_GROUP = 6
-CLOSER = 0.85
-"""A stranger counts when it is this much closer than every relative, a standard error on each side included."""
-CLOSER_IN_FAMILY = 0.5
-"""The same for a stranger of the same family, since many genera are not monophyletic."""
 ESTRANGED = 2
 """Relatives count as far at this many times the usual distance to the nearest relative of their rank."""
-AS_CLOSE = 1.15
-"""When they are that far, a member of another family need only be about as close as they are."""
-INTRUDING = 0.55
+INTRUDING = 0.65
 """A taxon without relatives counts as inside another family at this share of the usual distance between families."""
+
+# The distance to a stranger over that to a relative, each with a standard error against it, is evidence below these.
+ANY_STRANGER = 0.5  # strict, since many genera are not monophyletic
+AT_HOME = 0.75  # a stranger of another family, when the tree puts the taxon with its own
+ASTRAY = 0.9  # the same, when the tree does not
+ASTRAY_AND_ESTRANGED = 1.3  # only for a taxon's single gene: with several, their conflict is the better sign
 
 
 class Group(NamedTuple):
@@ -43,8 +44,8 @@ class Doubt(NamedTuple):
     evidence: str
 
 
-def groups_of(tips: Sequence[Tip]) -> list[list[Group]]:
-    """Return each tip's higher taxa, narrowest first. The tips must be sorted by lineage."""
+def _groups_of(tips: Sequence[Tip]) -> list[list[Group]]:
+    """Return each tip's higher taxa, narrowest first."""
     spans: dict[tuple[tuple[str, str], ...], list[int]] = {}
     for number, tip in enumerate(tips):
         for depth in range(len(tip.lineage)):
@@ -53,12 +54,29 @@ def groups_of(tips: Sequence[Tip]) -> list[list[Group]]:
     return [[groups[tip.lineage[:depth]] for depth in range(len(tip.lineage), 0, -1)] for tip in tips]
 
 
+class Kinship:
+    """Each tip's relatives by the taxonomy, and its neighbours by the tree. The tips must be sorted by lineage."""
+
+    def __init__(self, tips: Sequence[Tip], tree: Tree) -> None:
+        self.tips, self.groups = tips, _groups_of(tips)
+        self.unplaced = np.array([not tip.lineage for tip in tips])
+        self.tree = order_tips(tree, [tip.label for tip in tips])
+        self.start, self.end = tip_ranges(self.tree)
+        self.row = np.argsort(self.start[: len(tips)])
+
+    def is_at_home(self, taxon: int, group: Group) -> bool:
+        """Whether either side of the branch that the tip joins is mostly of its own group, wherever the root is."""
+        parent = self.tree.parent[taxon]
+        clade = self.row[self.start[parent] : self.end[parent]]
+        own = int(((group.start <= clade) & (clade < group.end)).sum())
+        return 2 * (own - 1) > len(clade) - 1 or 2 * (group.end - group.start - own) > len(self.row) - len(clade)
+
+
 class Relatives:
     """Judges one gene's sequences against the taxonomy."""
 
-    def __init__(self, gene: Divergence, tips: Sequence[Tip], groups: list[list[Group]]) -> None:
-        self.gene, self.tips, self.groups = gene, tips, groups
-        self.unplaced = np.array([not tip.lineage for tip in tips])
+    def __init__(self, gene: Divergence, kinship: Kinship) -> None:
+        self.gene, self.kinship, self.tips, self.groups = gene, kinship, kinship.tips, kinship.groups
         self.doubts: dict[int, Doubt] = {}
         self.usual = self._usual_distances()
 
@@ -93,22 +111,26 @@ class Relatives:
 
     def _judge(self, taxon: int, pairs: Pairs) -> Doubt | None:
         at_most, at_least = pairs.relative(1), pairs.relative(-1)
-        at_most[self.unplaced] = np.inf
+        at_most[self.kinship.unplaced] = np.inf
         groups = self.groups[taxon]
         family = next((group for group in groups if group.rank == "family"), None)
         foreigner = _nearest_outside(at_most, family) if family else None
+        is_single = len(self.tips[taxon].accessions) == 1
+        astray = family and not self.kinship.is_at_home(taxon, family)
         for group in groups:
             stranger, relative = _nearest_outside(at_most, group), _near_relative(at_most, group)
             if stranger is None or relative is None:
                 continue
             far = max(float(at_least[relative]), 1e-9)
-            trials = [(stranger, CLOSER if family and not family.holds(stranger) else CLOSER_IN_FAMILY)]
-            if foreigner is not None and far > ESTRANGED * self.usual.get(group.rank, np.inf):
-                trials.append((foreigner, AS_CLOSE))
+            trials = [(stranger, ANY_STRANGER)]
+            if foreigner is not None and not group.holds(foreigner):
+                estranged = is_single and far > ESTRANGED * self.usual.get(group.rank, np.inf)
+                trials.append((foreigner, (ASTRAY_AND_ESTRANGED if estranged else ASTRAY) if astray else AT_HOME))
             for witness, limit in trials:
                 if (ratio := float(at_most[witness]) / far) < limit:
                     own = f"{self.tips[relative].name}, of its own {group.rank or 'group'} {group.name}"
-                    contrast = f"{self._likeness(witness, pairs)}, but by {pairs.percent(relative)} from {own}"
+                    own += ", which is unusually much" if ratio >= ASTRAY else ""
+                    contrast = f"{self._likeness(witness, pairs)}, and by {pairs.percent(relative)} from {own}"
                     return Doubt(False, ratio, witness, f"Far from its relatives. {contrast}.")
         if family and foreigner is not None and _near_relative(at_most, family) is None:
             ratio = float(at_most[foreigner]) / max(self.usual.get("other family", 0), 1e-9)

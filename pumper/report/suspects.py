@@ -10,11 +10,13 @@ from pumper.data.alignment import Alignment
 from pumper.data.tree import Tree, unroot
 from pumper.report.content import Tip
 from pumper.report.divergence import Divergence, Pairs, Table
-from pumper.report.relatives import Relatives, groups_of
+from pumper.report.relatives import Kinship, Relatives
 
 BLOCK_CELLS = 1_000_000
 CONFLICT = 0.55
 """Two genes conflict when each puts its own two neighbours this much closer than the other's."""
+ADRIFT = 2.5
+"""A gene also conflicts when it is this many times as far as the others are from their two neighbours."""
 LONG_BRANCH = 5
 """A tip's branch is extreme at this many times the length that nine tips in ten stay below."""
 SHORTEST_LONG_BRANCH = 0.1
@@ -30,9 +32,9 @@ def find_suspects(
 ) -> dict[tuple[str, str], str]:
     """Return the evidence against sequences, by label and gene. Time grows with the square of the number of taxa."""
     tips = sorted(tips, key=lambda tip: (tip.lineage, tip.label))
-    labels, groups = [tip.label for tip in tips], groups_of(tips)
+    labels, kinship = [tip.label for tip in tips], Kinship(tips, tree)
     genes = {name: Divergence(rows, labels, protein=name in protein) for name, rows in alignments.items() if rows.names}
-    judges = {name: Relatives(gene, tips, groups) for name, gene in genes.items()}
+    judges = {name: Relatives(gene, kinship) for name, gene in genes.items()}
     conflicts: dict[int, list[tuple[float, str, str]]] = defaultdict(list)
     step = max(1, BLOCK_CELLS // (len(tips) * len(genes)))
     for block in np.array_split(np.arange(len(tips)), -(-len(tips) // step)):
@@ -63,15 +65,17 @@ def _conflicts(pairs: Mapping[str, Pairs], tips: Sequence[Tip]) -> Iterator[tupl
         both = (own.shared > 0) & (rest.shared > 0)
         own, rest = (Pairs(side.different, side.expected * both, side.shared) for side in (own, rest))
         near_own, near_rest = _two_nearest(own), _two_nearest(rest)
-        ratio = np.maximum(_contrast(own, near_own, near_rest), _contrast(rest, near_rest, near_own))
-        for row in np.flatnonzero((ratio < CONFLICT) & (both.sum(axis=1) >= 4)).tolist():
+        elsewhere = np.maximum(_contrast(own, near_own, near_rest), _contrast(rest, near_rest, near_own)) / CONFLICT
+        adrift = (_at(rest, near_rest, 1) / _at(own, near_rest, -1)).max(axis=1) * ADRIFT
+        strength = np.minimum(elsewhere, adrift)
+        for row in np.flatnonzero((strength < 1) & (both.sum(axis=1) >= 4)).tolist():
             here, there, gene, others = near_own[row, 0], near_rest[row, 0], own.row(row), rest.row(row)
             evidence = (
-                f"In conflict with its other genes. It is closest to {tips[here].name} ({gene.percent(here)} apart, "
-                f"but {others.percent(here)} in the others), and they to {tips[there].name} "
-                f"({others.percent(there)} apart, but {gene.percent(there)} in this one)."
+                f"In conflict with its other genes, which differ by {others.percent(there)} from {tips[there].name}. "
+                f"It differs by {gene.percent(there)}"
             )
-            yield row, (float(ratio[row]), name, evidence)
+            evidence += "." if here == there else f", and by {gene.percent(here)} from its closest, {tips[here].name}."
+            yield row, (float(strength[row]), name, evidence)
 
 
 def _two_nearest(pairs: Pairs) -> NDArray[np.intp]:
@@ -81,13 +85,14 @@ def _two_nearest(pairs: Pairs) -> NDArray[np.intp]:
     return np.column_stack([first, distance.argmin(axis=1)])
 
 
+def _at(pairs: Pairs, taxa: NDArray[np.intp], errors: int) -> Table:
+    """Each row's distances to its own `taxa`, kept finite and positive so that they can be divided."""
+    return Pairs(*(np.take_along_axis(table, taxa, axis=1) for table in pairs)).relative(errors).clip(1e-9, 1e9)
+
+
 def _contrast(pairs: Pairs, near: NDArray[np.intp], far: NDArray[np.intp]) -> Table:
     """The distance to the nearest of `near` over that to the nearest of `far`, each with its error against it."""
-
-    def nearest(taxa: NDArray[np.intp], errors: int) -> Table:
-        return Pairs(*(np.take_along_axis(table, taxa, axis=1) for table in pairs)).relative(errors).min(axis=1)
-
-    return np.divide(nearest(near, 1), nearest(far, -1).clip(1e-9, 1e9))
+    return _at(pairs, near, 1).min(axis=1) / _at(pairs, far, -1).min(axis=1)
 
 
 def _to_blame(entries: list[tuple[float, str, str]], misplaced: set[str], tip: Tip) -> list[tuple[float, str, str]]:

@@ -2,7 +2,7 @@ import { listenToKeys, listenToPointer, listenToWheel, ZOOM_STEP } from "./input
 import { Painter } from "./painter.js";
 import { SelectionPanel } from "./selection.js";
 import { Tree } from "./tree.js";
-import { READABLE_ROW, View } from "./view.js";
+import { View } from "./view.js";
 
 const byId = (id) => document.getElementById(id);
 const canvas = byId("tree");
@@ -122,7 +122,6 @@ matchMedia("(prefers-color-scheme: dark)").addEventListener(
   thenRefresh(() => painter.readColours()),
 );
 measure();
-// A tree that almost fits opens with its names legible, and a larger one as an overview.
-if (view.rowHeight < READABLE_ROW && view.rowHeight > READABLE_ROW / 3) view.zoom(12 / view.rowHeight, view.header);
+view.begin();
 paint();
 new ResizeObserver(thenRefresh(measure)).observe(canvas);

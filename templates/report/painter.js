@@ -55,14 +55,15 @@ export class Painter {
     const isWide = view.width >= WIDE;
     this.readable = view.rowHeight >= READABLE_ROW;
     this.fontSize = Math.min(13.5, view.rowHeight * 0.62 + 3.8);
-    this.nodes = shown.filter((node) => last[node] >= top && first[node] < end);
+    const inSight = shown.filter((node) => last[node] >= top && first[node] < end);
+    this.nodes = inSight.filter((node) => node === tree.root || !this.isSpeck(tree.parent[node]));
     const numGenes = tree.data.genes.length;
     this.cell = isWide && numGenes > 1 && numGenes <= MOST_GENES ? (numGenes <= 6 ? 28 : 12) : 0;
     const bandWidth = this.bands.length && (isWide || !this.readable) ? 122 : 0;
     this.bandLeft = view.width - SCROLLBAR - bandWidth;
     this.geneLeft = this.bandLeft - this.cell * numGenes - 6;
     this.hasBands = bandWidth > 0;
-    this.treeRight = this.geneLeft - (this.readable ? Math.min(205, view.width * 0.48) : 22);
+    this.treeRight = this.geneLeft - (this.readable ? Math.min(this.fontSize * 14, view.width * 0.48) : 32);
     // A small tree keeps one scale. In a large one, the twigs in sight would otherwise be specks.
     const isLarge = rows.length > 300;
     const ancestor = isLarge ? this.nodes.findLast((node) => first[node] <= top && last[node] >= end - 1) : tree.root;
@@ -71,6 +72,12 @@ export class Painter {
       ? rows.slice(top, end).reduce((most, node) => Math.max(most, reach[node]), 0)
       : reach[ancestor];
     this.scale = (this.treeRight - MARGIN) / (farthest - this.origin || 1);
+  }
+
+  /** A clade too thin to show its branches is drawn as one line. */
+  isSpeck(node) {
+    const { first, last } = this.view.layout;
+    return (last[node] - first[node] + 1) * this.view.rowHeight < 1.5;
   }
 
   toX(distance) {
@@ -110,7 +117,7 @@ export class Painter {
 
   paintBranches() {
     const { view, tree, pen } = this;
-    const { x, isRow } = view.layout;
+    const { x, reach, isRow } = view.layout;
     const [strong, weak] = [new Path2D(), new Path2D()];
     for (const node of this.nodes) {
       const [right, y] = [this.toX(x[node]), this.toY(node)];
@@ -118,7 +125,10 @@ export class Painter {
       const path = support >= 0 && support < tree.data.wellSupported ? weak : strong;
       path.moveTo(node === tree.root ? right - 6 : this.toX(x[tree.parent[node]]), y);
       path.lineTo(right, y);
-      if (!isRow[node]) {
+      if (this.isSpeck(node)) {
+        weak.moveTo(right, y);
+        weak.lineTo(this.toX(reach[node]), y);
+      } else if (!isRow[node]) {
         path.moveTo(right, this.toY(tree.children[node][0]));
         path.lineTo(right, this.toY(tree.children[node].at(-1)));
       }
@@ -140,7 +150,7 @@ export class Painter {
       pen.fillStyle = this.colour.accent;
       this.fillTriangle([left, y], ...[-0.4, 0.4].map((side) => [this.rowEnd(node), y + side * view.rowHeight]));
     }
-    for (const node of inSight) {
+    for (const node of inSight.filter((row) => this.readable || tree.added[row] || tree.suspects[row])) {
       const y = this.toY(node);
       const left = this.paintMarks(node, (tree.isTip(node) ? this.toX(reach[node]) : this.rowEnd(node)) + 5, y);
       if (this.readable) this.paintName(node, left, y);

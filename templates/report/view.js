@@ -144,7 +144,13 @@ export class View {
       if (this.collapsed.has(above)) this.selected = above;
     }
     this.arrange();
+    this.begin();
+  }
+
+  /** A tree that almost fits begins with its names legible, and a larger one as an overview. */
+  begin() {
     this.fit();
+    if (this.rowHeight < READABLE_ROW && this.rowHeight > READABLE_ROW / 3) this.zoom(12 / this.rowHeight, HEADER);
   }
 
   /** The node that a step from the selection leads to: up, down, towards the root or away from it. */

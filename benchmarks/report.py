@@ -1,0 +1,60 @@
+"""Times a 20,000-tip report in chromium, and counts the suspects found among swapped sequences.
+
+    python -m benchmarks.report [page] [suspects]
+
+The suspects need the turtles and birds in ../shared.
+"""
+
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+from pumper.report.page import page as render_page
+from pumper.simulate.trees import birth_death_tree
+from tests.report.reports import chromium, made_up_report, opened, painted
+from tests.report.swaps import CORPORA, Corpus
+
+TIPS = 20_000
+TRIALS = range(100, 130)
+
+
+def time_page(folder):
+    report, path = made_up_report(birth_death_tree(TIPS, seed=1)), folder / "report.html"
+    began = time.process_time()
+    path.write_text(render_page(report))
+    print(f"{TIPS:,} tips: {path.stat().st_size / 1e6:.1f} MB, written in {time.process_time() - began:.2f} CPU s")
+    with chromium() as browser, opened(browser, path) as page:
+        page.fill("#search", report.tips[TIPS // 2].name)
+        painted(page)
+        assert page.text_content("#matches") == "1 found"
+        print(f"from navigation to a species found and drawn: {page.evaluate('performance.now()') / 1000:.2f} s")
+        actions = {
+            "fit the whole tree": lambda: page.press("#tree", "0"),
+            "zoom in": lambda: page.press("#tree", "+"),
+            "collapse by family": lambda: page.select_option("#rank", "family"),
+        }
+        for name, action in actions.items():
+            began = time.monotonic()
+            action()
+            painted(page)
+            print(f"{name}: {time.monotonic() - began:.2f} s")
+
+
+def count_suspects(folder):
+    for name in CORPORA:
+        (folder / name).mkdir()
+        corpus = Corpus.load(folder / name, name)
+        found, wrong = zip(*map(corpus.trial, TRIALS), strict=True)
+        print(
+            f"{name}: of ten swapped, {sum(found) / len(found):.2f} flagged {sorted(Counter(found).items())}; "
+            f"of the others, {sum(wrong) / len(wrong):.1%}, and at most {max(wrong):.1%}"
+        )
+
+
+if __name__ == "__main__":
+    parts = {"page": time_page, "suspects": count_suspects}
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in sys.argv[1:] or parts:
+            parts[part](Path(scratch))
