@@ -14,6 +14,7 @@ from pumper.simulate.clade import GENES, simulate_clade
 from pumper.simulate.flatfile import format_record, write_clade
 from pumper.store.files import read_json
 from tests.ncbi_server import StandIn
+from tests.needs import shared
 from tests.projects import SMALL_SEARCH, clade_project, configure, copy_project, pumper, snapshot, summary, tick
 from tests.workflow.turtles import iqtree_score, turtle_project
 
@@ -137,6 +138,9 @@ def test_the_turtles_grow_over_four_iterations(turtles):
         assert all(start["parent_tree"].startswith(f"iterations/00{number}/") for start in one["starts"])
     with (turtles.latest / "taxa.tsv").open() as table:
         taxa = list(csv.DictReader(table, delimiter="\t"))
+    with shared("data/genbank/turtles/index.tsv").open() as index:
+        inside = {row["accession"] for row in csv.DictReader(index, delimiter="\t") if row["in_clade"] == "1"}
+    assert {taxon[gene] for taxon in taxa for gene in made[-1]["alignment"]} - {""} <= inside
     assert [taxon["label"] for taxon in taxa] == list(read_alignment(turtles.latest / "supermatrix.phy").names)
     assert {taxon["label"] for taxon in taxa if taxon["ND4"]} == set(read_sequences(turtles.latest / "genes/ND4.fasta"))
 
