@@ -27,5 +27,8 @@ ncbi:
 #   keep: 3                         # distinct topologies kept
 #   effort: default                 # fast, default or thorough
 #   seed: 1
+# cluster:                          # search there, after `pumper cluster setup`
+#   scheduler: slurm                # or sge
+#   host: login.example.org
 # notify:
 #   email: [me@example.org]         # of each new tree, and of a failure

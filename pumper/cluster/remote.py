@@ -71,7 +71,7 @@ class Remote:
     def look(self, jobs: Sequence[Job]) -> list[Sighting]:
         """The queue is read before the files, so a job that ends meanwhile is not taken for one that was lost."""
         queue = self.queue()
-        script = f"""cd {quote(self.folder)} >/dev/null 2>&1 || cd /
+        script = f"""cd {quote(self.folder)} 2>/dev/null || cd /
             for job in {join(job.folder for job in jobs)}; do
                 id= status=; read -r id <"$job/id"; read -r status <"$job/status"
                 [ -d "$job" ] && echo "1|$id|$status" || echo '||'

@@ -2,7 +2,8 @@
 
 A script travels on standard input, ended by a NUL. So it is quoted only once, the user's login shell may be any, and
 half a script never runs. Its output comes back between two marks, which shuts out whatever the login files print and
-shows whether the connection lasted. A script may run twice, so each must be safe to repeat.
+shows whether the connection lasted. A script may run twice, so each must be safe to repeat, and it must read its input
+before it writes much.
 """
 
 import os
@@ -93,7 +94,7 @@ class Shell:
         setup = "\n".join(self.settings.setup if login else [])
         # Input that a failed script has left unread is drained, or sending it would look like a lost connection.
         framed = (
-            f"cd; {{ :\n{setup}\n}} </dev/null 2>&1; set +eu; cd\n"
+            f"cd; {{ :\n{setup}\n}} </dev/null 2>&1; set +eu; unset CDPATH; cd\n"
             f'printf %s "<{mark}"; (\n{script}\n) 2>&1; status=$?; cat >/dev/null; printf %s "{mark}>$status;"'
         )
         command = f"bash {'-l ' if login else ''}{READER}"

@@ -61,7 +61,7 @@ def fetch(shell: Shell, remote: str, local: Path, names: Sequence[str], checksum
 
 def enter(folder: str) -> str:
     """The line with which a script moves into a folder, which scratch space may have lost meanwhile."""
-    return f"mkdir -p {quote(folder)} && cd {quote(folder)} >/dev/null || exit"
+    return f"mkdir -p {quote(folder)} && cd {quote(folder)} || exit"
 
 
 def _unpack(packed: bytes) -> list[bytes]:

@@ -39,4 +39,5 @@ def save_jobs(engine: Engine, run: Run, jobs: Iterable[dict[str, Any]]) -> None:
 def load_jobs(engine: Engine, run: Run) -> list[dict[str, Any]]:
     with engine.connect() as connection:
         columns = (column for column in cluster_jobs.c if column.name != "run")
-        return [row._asdict() for row in connection.execute(select(*columns).where(cluster_jobs.c.run == run.name))]
+        query = select(*columns).where(cluster_jobs.c.run == run.name).order_by(cluster_jobs.c.task)
+        return [row._asdict() for row in connection.execute(query)]
