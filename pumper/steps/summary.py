@@ -10,7 +10,7 @@ from pumper.store.files import file_digest, read_json
 from pumper.store.format import FOLDER_FORMAT
 from pumper.store.journal import timestamp
 
-LIBRARIES = ("biopython", "numba", "numpy", "scipy", "snakemake")
+LIBRARIES = ("biopython", "numba", "numpy", "snakemake")
 
 
 def summarise(build: Build) -> dict[str, Any]:

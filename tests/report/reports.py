@@ -70,7 +70,7 @@ def _summary(num_taxa):
         "winner": "update",
         "starts": [{"kind": "update", "same_as": None}],
         "settings": {"search": {"seed": 1}, "branch_lengths": "linked"},
-        "versions": dict.fromkeys(("pumper", "python", "snakemake", "numpy", "scipy", "numba", "biopython"), "1"),
+        "versions": dict.fromkeys(("pumper", "python", "snakemake", "numpy", "numba", "biopython"), "1"),
     }
 
 

@@ -1,0 +1,1 @@
+"""What the package exports for notebooks and scripts, beyond the data types and their readers."""
