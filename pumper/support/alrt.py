@@ -7,6 +7,7 @@ the share of resamplings of the sites in which chance alone would not give the b
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pumper.engine.lengths import maximise
 from pumper.engine.likelihood import Likelihood
@@ -100,7 +101,7 @@ def _score_interchanges(engine: Engine, quartets: Quartets, count: int) -> None:
             _copy_scores(engine, quartets, row)
 
 
-def _resampled_weights(weights: Floats, genes: Ints, seed: int) -> Floats:
+def _resampled_weights(weights: Floats, genes: Ints, seed: int) -> NDArray[np.float32]:
     """(columns, replicates): how much more often than in the data each pattern is drawn, within its gene."""
     random, changes = np.random.default_rng(seed), np.empty((len(weights), REPLICATES), np.float32)
     for gene in np.unique(genes):

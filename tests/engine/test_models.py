@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from pumper.data.alignment import Alignment, Partition
+from pumper.engine.gamma import gamma_rates
+from pumper.engine.memory import available_memory, parse_size
+from pumper.engine.models import Model, parse_spec
+from pumper.engine.patterns import make_genes
+from pumper.errors import InputError
+from tests.reference import likelihood as reference
+
+
+@pytest.mark.parametrize("alpha", np.geomspace(0.019, 1050, 23).tolist())
+def test_gamma_rates_equal_scipys(alpha):
+    np.testing.assert_allclose(gamma_rates(alpha), reference.gamma_rates(alpha), rtol=1e-9, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [("gtr+g4", "GTR+G"), ("GTR+F+G4", "GTR+F+G"), ("K2P + I", "K80+I"), ("WAGF", "WAG+F"), ("GTR+CAT", "GTR+PSR")],
+)
+def test_model_names(text, name):
+    assert str(parse_spec(text)) == name
+
+
+@pytest.mark.parametrize("text", ["", "GTX+G", "GTR+R4", "GTR+", "GTR+G8"])
+def test_an_unknown_model_lists_the_known_ones(text):
+    with pytest.raises(InputError, match="JC, K80, HKY, TN93, GTR, JTT, WAG, LG"):
+        parse_spec(text)
+
+
+@pytest.mark.parametrize(("text", "free"), [("JC", 0), ("K80+G", 2), ("TN93+I", 3), ("GTR+I+G", 7), ("LG+G", 1)])
+def test_parameters_survive_a_round_trip(text, free):
+    spec = parse_spec(text)
+    model = Model.initial(spec, np.full(len(spec.alphabet.states), 1 / len(spec.alphabet.states)))
+    values = np.linspace(-1, 1, free + 1)
+    changed = model.at(values)
+    np.testing.assert_allclose(changed.parameters(with_speed=True)[0], values, atol=1e-12)
+    restored = model.starting_from(changed.describe(), with_speed=True)
+    np.testing.assert_allclose(restored.parameters(with_speed=True)[0], values, atol=1e-12)
+
+
+def test_each_partition_gets_a_model_for_its_data():
+    alignment = Alignment.from_sequences({"a": "ACGTEQLFEQACAC", "b": "ACGAEQLLEPACAT"})
+    models = [None, None, "WAG", "DNA", "HKY"]
+    columns = np.split(np.arange(14), [4, 8, 10, 12])
+    partitions = [Partition(str(index), *pair) for index, pair in enumerate(zip(columns, models, strict=True))]
+    specs = [str(gene.spec) for gene in make_genes(alignment, partitions, "TN93+I+G")]
+    assert specs == ["TN93+I+G", "LG+I+G", "WAG+I+G", "TN93+I+G", "HKY"]
+    with pytest.raises(InputError, match="protein model, but the alignment is DNA"):
+        make_genes(Alignment.from_sequences({"a": "ACGT", "b": "ACGA"}), None, "LG+G")
+
+
+@pytest.mark.parametrize(("text", "size"), [("500M", 500 << 20), ("1.5 g", 3 << 29), ("2GiB", 2 << 30), ("64", 64)])
+def test_sizes(text, size):
+    assert parse_size(text) == size
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "limit", "used"),
+    [("0::/job/step", "job", "memory.max", "anon"), ("4:memory:/job", "memory/job", "memory.limit_in_bytes", "total_rss")],
+)
+def test_available_memory_obeys_a_cgroup(tmp_path, line, folder, limit, used):
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/meminfo").write_text("MemAvailable:  8000 kB\n")
+    assert available_memory(tmp_path) == 8000 << 10
+    (tmp_path / "proc/self/cgroup").write_text(f"3:cpu:/other\n{line}\n")
+    group = tmp_path / "sys/fs/cgroup" / folder
+    group.mkdir(parents=True)
+    (group / limit).write_text("5000000\n")
+    (group / "memory.stat").write_text(f"file 3000000\n{used} 1000000\n")
+    assert available_memory(tmp_path) == 4_000_000
