@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-cpus bench lint
 
 demo: .venv/installed
 	rm -rf demo
@@ -9,6 +9,18 @@ demo: .venv/installed
 
 test: .venv/installed
 	$(BIN)/pytest -n 2
+
+# The engine's tests again, compiled as if for older CPUs. AVX2 is skipped where this CPU lacks it.
+ENGINE_TESTS := tests/kernels tests/engine tests/search tests/support/test_evaluate.py
+test-cpus: .venv/installed
+	NUMBA_CPU_NAME=generic $(BIN)/pytest $(ENGINE_TESTS) & generic=$$!; \
+	if grep -qsw avx2 /proc/cpuinfo; then NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= $(BIN)/pytest $(ENGINE_TESTS); fi; \
+	avx2=$$?; wait $$generic && exit $$avx2
+
+# Needs iqtree2 on the PATH, and the alignments in ../shared/data/alignments.
+bench: .venv/installed
+	$(BIN)/pip install --quiet --editable '.[bench]'
+	$(BIN)/python -m benchmarks.search --plot docs/benchmark.svg
 
 lint: .venv/installed
 	$(BIN)/ruff check .

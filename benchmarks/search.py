@@ -14,7 +14,7 @@ from pathlib import Path
 from benchmarks.programs import Data, compile_engine, iqtree, pumper, rescore, veryfasttree
 
 # The best known topologies, re-scored in the same way. docs/search.md says which program found each.
-BEST = {"59": -51717.0, "150": -39601.2, "354": -6563.3, "404": 0, "500": -85795.0, "1288": 0, "140": -121813.8}
+BEST = {"59": -51717.0, "150": -39601.2, "354": -6563.3, "404": -155204.7, "500": -85795.0, "1288": 0, "140": -121813.8}
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 PROGRAMS = {
     "default": "PUmPER",

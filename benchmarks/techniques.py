@@ -1,6 +1,6 @@
 """What each of the engine's techniques gains or costs, against the same engine without it.
 
-    python -m benchmarks.techniques [induced repeats threads memory backbone per_site support]
+python -m benchmarks.techniques [induced repeats threads memory backbone per_site support]
 """
 
 import sys
@@ -53,7 +53,9 @@ def induced(_):
         demands = [demand_of(genes[cut.gene], cut, SINGLE) for cut in cut_genes(genes, 1)]
         rows[on] = (fit, moves, sum(demand.taxa * demand.slot for demand in demands) / 2**20)
         print(f"404 unlinked, induced {on}: {score:.6f}; " + "fit {:.2f} s, SPR {:.2f} s, {:.0f} MB".format(*rows[on]))
-    print("  ratios: fit {:.1f}, SPR {:.1f}, memory {:.1f}".format(*(b / a for a, b in zip(*rows.values(), strict=True))))
+    print(
+        "  ratios: fit {:.1f}, SPR {:.1f}, memory {:.1f}".format(*(b / a for a, b in zip(*rows.values(), strict=True)))
+    )
 
 
 def repeats(_):
@@ -64,7 +66,9 @@ def repeats(_):
             seconds[on] = timed(fit_all, likelihood, 1, scaled=False), timed(fit_models, likelihood, 0.01, scaled=False)
     for index, what in enumerate(("model and lengths", "model alone")):
         with_them, without = seconds[True][index], seconds[False][index]
-        print(f"1288, fitting {what}: {with_them:.2f} s with repeats, {without:.2f} s without, {without / with_them:.1f}")
+        print(
+            f"1288, fitting {what}: {with_them:.2f} s with repeats, {without:.2f} s without, {without / with_them:.1f}"
+        )
 
 
 def against_first(name, variants, folder, clock="cpu"):

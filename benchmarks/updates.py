@@ -1,6 +1,6 @@
 """Updates against fresh searches: their cost, their score, and whether ten in a row drift.
 
-    python -m benchmarks.updates [1288 2554 drift simulated]
+python -m benchmarks.updates [1288 2554 drift simulated]
 """
 
 import sys
@@ -67,7 +67,9 @@ def simulated(folder):
     true = birth_death_tree(1000, seed=1)
     ten_updates("1,000 simulated taxa", simulate_alignment(true, 1200, seed=1), folder)
     for name in ("updated", "fresh"):
-        print(f"  {name}: {robinson_foulds(read_tree(folder / f'{name}.tree'), true, relative=True):.4f} from the truth")
+        print(
+            f"  {name}: {robinson_foulds(read_tree(folder / f'{name}.tree'), true, relative=True):.4f} from the truth"
+        )
 
 
 if __name__ == "__main__":

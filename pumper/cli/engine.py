@@ -2,7 +2,6 @@
 
 import os
 import signal
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from pumper.cli.console import progress
+from pumper.cli.console import progress, show_notice
 
 if TYPE_CHECKING:
     from pumper.data.tree import Tree
@@ -42,7 +41,7 @@ def _announce_compiling() -> None:
 
     def announce() -> None:
         cache.on_compile.clear()
-        print("Compiling the engine for this CPU. This happens once, and takes about a minute.", file=sys.stderr)
+        show_notice("Compiling the engine for this CPU. This happens once, and takes about half a minute.")
 
     cache.on_compile[:] = [announce]
 

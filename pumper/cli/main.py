@@ -1,5 +1,7 @@
 """The `pumper` command: finds the subcommand, loads only its module, and turns failures into short messages."""
 
+import atexit
+import gc
 import importlib
 import sys
 import warnings
@@ -44,6 +46,10 @@ COMMANDS = {
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit with 0 when done, 2 for bad input and 1 for any other failure."""
+    # Importing numba and the like makes many objects and no garbage. Sweeping them, then and at exit, is a fifth of a
+    # short command.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.simplefilter("always", PumperWarning)
         warnings.showwarning = lambda message, *_, **__: show_warning(str(message))

@@ -15,6 +15,7 @@ from pumper.engine.models import Floats, Model
 
 _MAX_STEPS = 40
 _MEASURE_EVERY = 6  # steps between fresh measurements of the curvature
+_LARGE_SCORE = 50_000
 _LONGEST_STEP = 1.5  # in the logarithm of any parameter
 
 
@@ -131,11 +132,23 @@ def fit_models(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause:
         likelihood.scale_lengths(tree, factor)
 
 
-def fit_all(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause: Callable[[], object] = bool) -> float:
-    """Fit lengths and models in turn until a round gains less than `tolerance`, and return the score."""
+def fit_all(
+    likelihood: Likelihood,
+    tolerance: float,
+    *,
+    scaled: bool,
+    smoothed: bool = False,
+    pause: Callable[[], object] = bool,
+) -> float:
+    """Fit lengths and models in turn until a round gains less than `tolerance`, and return the score.
+
+    `smoothed` says that the lengths are nearly right already. On large data the tolerance grows with the score.
+    """
     per_branch = tolerance / 30
-    likelihood.smooth(max(per_branch, 0.01), 2, pause=pause)
+    if not smoothed:
+        likelihood.smooth(max(per_branch, 0.01), 2, pause=pause)
     score = likelihood.score()
+    tolerance *= max(1.0, score / -_LARGE_SCORE)
     for _ in range(_MAX_STEPS):
         fit_models(likelihood, tolerance, scaled=scaled, pause=pause)
         likelihood.smooth(per_branch, 4, pause=pause)

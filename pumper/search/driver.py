@@ -120,7 +120,11 @@ class Search:
     def _fit(self, kind: str, tolerance: float) -> float:
         likelihood = self._engine(kind)
         score = fit_all(
-            likelihood, tolerance, scaled=self.analysis.scaled, pause=lambda: self._pause("Fitting the model", 0, None)
+            likelihood,
+            tolerance,
+            scaled=self.analysis.scaled,
+            smoothed=self.position.stage > 0 and not self._per_site,
+            pause=lambda: self._pause("Fitting the model", 0, None),
         )
         self.models, self._site_rates[:] = list(likelihood.models), 0
         return score

@@ -9,7 +9,7 @@ from pumper.kernels.struct import Bytes, Ints, Struct, zeros
 from pumper.search.fitch import Fitch, constraint_steps, draw, insert, refresh, regraft, site_steps, vector_of
 from pumper.search.scan import COST, FAR, point_at, scan
 
-_RADIUS, _SLACK, _SLACK_SHARE = 20, 8, 0.25
+_RADIUS, _SLACK, _SLACK_SHARE = 40, 8, 0.25
 _MAX_ROUNDS = 20
 # A new taxon tries every branch while that costs under this many trials in all. Beyond it, it tries a sample and then
 # walks downhill, which keeps the time near linear in the number of taxa.
@@ -160,7 +160,7 @@ def grow(fitch: Fitch, progress: Progress) -> int:
     """
     tree = fitch.tree
     is_old = (tree.back[: 4 * tree.tips : 4] != ABSENT).astype(np.uint8)
-    new = np.random.default_rng(fitch.random).permutation(np.flatnonzero(is_old == 0)).astype(np.int32)
+    new = np.random.default_rng(abs(fitch.random)).permutation(np.flatnonzero(is_old == 0)).astype(np.int32)
     if not is_old.any():
         tree.back[4 * new[:2]] = 4 * new[1::-1]
         new = new[2:]

@@ -60,9 +60,10 @@ class Anneal:
 
 Stage = Fit | Climb | Anneal
 
-NARROW = Sieves(radius=10, slack=5, slack_share=0.2, screened=4, screen_steps=6, fitted=1, fit_margin=5, reach=1)
-USUAL = Sieves(radius=20, slack=10, slack_share=0.3, screened=10, screen_steps=12, fitted=2, fit_margin=10, reach=2)
-WIDE = Sieves(radius=30, slack=20, slack_share=0.5, screened=32, screen_steps=30, fitted=5, fit_margin=20, reach=3)
+NARROW = Sieves(radius=40, slack=8, slack_share=0.25, screened=4, screen_steps=6, fitted=1, fit_margin=5, reach=1)
+USUAL = Sieves(radius=60, slack=20, slack_share=0.5, screened=10, screen_steps=12, fitted=2, fit_margin=10, reach=2)
+WIDE = Sieves(radius=60, slack=30, slack_share=0.6, screened=40, screen_steps=60, fitted=4, fit_margin=60, reach=3)
+LOCAL = replace(USUAL, reach=0)  # keeps an update's annealing from wandering over the whole tree
 
 FINAL_TOLERANCE = {Effort.FAST: 0.5, Effort.DEFAULT: 0.1, Effort.THOROUGH: 0.03}
 
@@ -76,14 +77,14 @@ def fresh_plan(effort: Effort) -> list[Stage]:
         return [Fit(30), Climb(NARROW, tolerance=1)]
     stages: list[Stage] = [Fit(30), Climb(USUAL), Fit(3), Anneal(USUAL, _cooling(2, 6)), Climb(WIDE)]
     if effort is Effort.THOROUGH:
-        stages += [Fit(1), *[Anneal(USUAL, _cooling(3, 12))] * 6, Climb(WIDE)]
+        stages += [Fit(1), *[Anneal(USUAL, _cooling(3, 10))] * 4, Climb(WIDE)]
     return stages
 
 
 def update_plan(effort: Effort) -> list[Stage]:
     if effort is Effort.FAST:
         return [Climb(NARROW, Scope.DISTURBED, tolerance=1)]
-    stages: list[Stage] = [Climb(USUAL, Scope.DISTURBED), Climb(WIDE, Scope.NEW), Anneal(USUAL, _cooling(1.5, 3))]
+    stages: list[Stage] = [Climb(USUAL, Scope.DISTURBED), Climb(WIDE, Scope.NEW), Anneal(LOCAL, _cooling(1.5, 2))]
     if effort is Effort.THOROUGH:
         stages += [Fit(1), Climb(USUAL), Anneal(USUAL, _cooling(2, 8))]
     return stages

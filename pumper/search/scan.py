@@ -31,11 +31,7 @@ def _push_children(fitch: Fitch, top: int, side: int, above: int, depth: int) ->
 
 
 @inner
-def scan(fitch: Fitch, joint: int, radius: int, slack: int, slack_share: float) -> int:
-    """List the allowed points for the subtree `back[joint]` in preorder, and return their number.
-
-    A descent ends at `radius` branches, or where it costs more than `slack` steps plus a share of the present cost.
-    """
+def _scan_within(fitch: Fitch, joint: int, radius: int, slack: int, slack_share: float) -> int:
     tree, stride = fitch.tree, fitch.blocks * fitch.states * WORDS
     one, other, subtree = tree.back[following(joint)], tree.back[preceding(joint)], vector_of(fitch, tree.back[joint])
     present = site_steps(fitch, vector_of(fitch, one), vector_of(fitch, other), subtree)
@@ -57,4 +53,18 @@ def scan(fitch: Fitch, joint: int, radius: int, slack: int, slack_share: float) 
         if point[COST] <= limit and point[DEPTH] < radius:
             top = _push_children(fitch, top, point[FAR], count, point[DEPTH] + 1)
         count += 1
+    return count
+
+
+@inner
+def scan(fitch: Fitch, joint: int, radius: int, slack: int, slack_share: float) -> int:
+    """List the allowed points for the subtree `back[joint]` in preorder, and return their number.
+
+    A descent ends at `radius` branches, or where it costs more than `slack` steps plus a share of the present cost. The
+    radius can be large, as missing genes need: elsewhere the cost soon rises. It shrinks if the list overflows.
+    """
+    count = _scan_within(fitch, joint, radius, slack, slack_share)
+    while count == MAX_POINTS:
+        radius = radius * 3 // 5
+        count = _scan_within(fitch, joint, radius, slack, slack_share)
     return count

@@ -18,9 +18,9 @@ _OLD_SHARE, _FEWEST_OLD = 0.03, 30  # nodes that each update tries anew, so that
 def wake_disturbed(sweep: Sweep, new_taxa: Ints, gains: Floats) -> None:
     """Make due the nodes near new taxa and ill-fitting branches, and a random stretch of neighbouring old ones."""
     tree = sweep.fitch.tree
-    joints = tree.back[4 * new_taxa] // 4
-    sweep.order = np.union1d(joints, np.flatnonzero(gains > _ILL_FITTING)).astype(np.int32)
-    wake_around(sweep, len(sweep.order), _REACH)
+    for nodes, reach in ((new_taxa, _REACH), (np.flatnonzero(gains > _ILL_FITTING).astype(np.int32), 0)):
+        sweep.order = nodes
+        wake_around(sweep, len(nodes), reach)
     nodes = preorder(tree) // 4
     nodes = np.roll(nodes[nodes >= tree.tips], sweep.fitch.random % tree.tips)
     sweep.due.reshape(-1, 4)[nodes[: max(_FEWEST_OLD, int(_OLD_SHARE * tree.tips))], :3] = True

@@ -32,9 +32,13 @@ def succeed(tmp_path, words):
 def test_the_commands_chain(data, tmp_path):
     succeed(tmp_path, "search old.phy --out old --effort fast --seed 3")
     start = succeed(tmp_path, "parsimony a.phy --out sub/start --start old.tree")
-    best = succeed(tmp_path, "search a.phy --out best --start sub/start.tree --previous old.json --threads 2 --memory 50M")
+    best = succeed(
+        tmp_path, "search a.phy --out best --start sub/start.tree --previous old.json --threads 2 --memory 50M"
+    )
     scored = succeed(tmp_path, "evaluate a.phy --out scored --tree best.tree --support")
-    (tmp_path / "both.trees").write_text((tmp_path / "sub/start.tree").read_text() + (tmp_path / "best.tree").read_text())
+    (tmp_path / "both.trees").write_text(
+        (tmp_path / "sub/start.tree").read_text() + (tmp_path / "best.tree").read_text()
+    )
     compared = succeed(tmp_path, "compare a.phy --out compared --trees both.trees")
     assert start["parsimony_score"] > 0
     assert start["taxa"] == best["taxa"] == row_hashes(data)

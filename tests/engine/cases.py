@@ -27,7 +27,9 @@ def as_protein(alignment):
     """Read pairs of neighbouring bases as amino acids, which keeps the tree's signal."""
     table = np.full(256, -100)
     table[list(b"ACGT")] = range(4)
-    index = table[alignment.rows[:, :-1:2]] * 5 + table[alignment.rows[:, 1::2]] + np.arange(alignment.num_sites // 2) % 2
+    index = (
+        table[alignment.rows[:, :-1:2]] * 5 + table[alignment.rows[:, 1::2]] + np.arange(alignment.num_sites // 2) % 2
+    )
     rows = np.frombuffer(b"ARNDCQEGHILKMFPSTWYV", np.uint8)[index.clip(0)]
     return Alignment(alignment.names, np.where(index < 0, np.uint8(ord("B")), rows))
 
@@ -36,7 +38,9 @@ def mixed(taxa, seed):
     """DNA by codon position and protein in one matrix, each with a model of its own."""
     tree, dna, _ = gappy(taxa, seed, genes=(120,), missing=0)
     protein = as_protein(gappy(taxa, seed, genes=(100,), missing=0)[1])
-    partitions = [Partition(f"pos{n}", np.arange(n, 120, 3), model) for n, model in enumerate(["HKY+G", "GTR+I+G", "K80"])]
+    partitions = [
+        Partition(f"pos{n}", np.arange(n, 120, 3), model) for n, model in enumerate(["HKY+G", "GTR+I+G", "K80"])
+    ]
     rows = np.hstack([dna.rows, protein.rows])
     return tree, Alignment(dna.names, rows), [*partitions, Partition("protein", np.arange(120, 170), "WAG")]
 

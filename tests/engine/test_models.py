@@ -58,7 +58,10 @@ def test_sizes(text, size):
 
 @pytest.mark.parametrize(
     ("line", "folder", "limit", "used"),
-    [("0::/job/step", "job", "memory.max", "anon"), ("4:memory:/job", "memory/job", "memory.limit_in_bytes", "total_rss")],
+    [
+        ("0::/job/step", "job", "memory.max", "anon"),
+        ("4:memory:/job", "memory/job", "memory.limit_in_bytes", "total_rss"),
+    ],
 )
 def test_available_memory_obeys_a_cgroup(tmp_path, line, folder, limit, used):
     (tmp_path / "proc/self").mkdir(parents=True)

@@ -46,7 +46,9 @@ def test_dna_and_protein_in_one_matrix():
     _, alignment, partitions = mixed(20, seed=1)
     result = run_parsimony(Analysis(alignment, partitions))
     scores = [
-        parsimony_score(result.tree, alignment, states=AMINO_ACIDS if part.model == "WAG" else NUCLEOTIDES, sites=part.sites)
+        parsimony_score(
+            result.tree, alignment, states=AMINO_ACIDS if part.model == "WAG" else NUCLEOTIDES, sites=part.sites
+        )
         for part in partitions
     ]
     assert result.details["parsimony_score"] == sum(score.sum() for score in scores)
@@ -90,7 +92,9 @@ def test_polytomies_are_resolved_by_parsimony():
     assert robinson_foulds(result.tree, true) <= 2 < robinson_foulds(bushy, true)
 
 
-@pytest.mark.parametrize("text", ["((a:-1,(b)):0.1,((c,d)));", "(a,b,c,d,e);", "(a,x);", "(a,b);", "((a,b),(c,(d,e)));"])
+@pytest.mark.parametrize(
+    "text", ["((a:-1,(b)):0.1,((c,d)));", "(a,b,c,d,e);", "(a,x);", "(a,b);", "((a,b),(c,(d,e)));"]
+)
 def test_odd_start_trees_are_completed(text):
     alignment = Alignment.from_sequences({"a": "AACC", "b": "AACG", "c": "GGCC", "d": "GGTT", "e": "GGTT"})
     tree = run_parsimony(Analysis(alignment), start=parse_newick(text)).tree

@@ -96,7 +96,9 @@ def test_another_searchs_checkpoint_is_not_used(tmp_path):
     run_search(Analysis(alignment), checkpoints=Checkpoints(tmp_path / "state", interval=0))
     for _ in range(2):
         with pytest.warns(PumperWarning, match="not a checkpoint of this search"):
-            assert not run_search(Analysis(alignment, seed=2), checkpoints=Checkpoints(tmp_path / "state")).details["resumed"]
+            assert not run_search(Analysis(alignment, seed=2), checkpoints=Checkpoints(tmp_path / "state")).details[
+                "resumed"
+            ]
         (tmp_path / "state").write_bytes(b"PK\x03\x04 torn")
 
 
@@ -157,11 +159,15 @@ def test_a_backbone_search_does_less_and_loses_little():
 
 @pytest.mark.parametrize("taxa", [2, 3, 4])
 def test_tiny_trees(taxa):
-    alignment = Alignment.from_sequences(dict(list({"a": "AACCA", "b": "AACGA", "c": "GGCCA", "d": "GGCTA"}.items())[:taxa]))
+    alignment = Alignment.from_sequences(
+        dict(list({"a": "AACCA", "b": "AACGA", "c": "GGCCA", "d": "GGCTA"}.items())[:taxa])
+    )
     analysis = Analysis(alignment, model="JC", resources=Resources(threads=64))
     result = run_search(analysis)
     assert result.tree.names == alignment.names
-    assert run_evaluation(analysis, result.tree, support=True).log_likelihood == pytest.approx(result.log_likelihood, abs=0.01)
+    assert run_evaluation(analysis, result.tree, support=True).log_likelihood == pytest.approx(
+        result.log_likelihood, abs=0.01
+    )
     if taxa == 2:
         assert np.nansum(result.tree.length) == pytest.approx(-0.75 * np.log(1 - 0.2 * 4 / 3), rel=0.02)
     if taxa == 4:
@@ -175,7 +181,9 @@ def test_one_taxon_is_refused():
 
 def test_identical_sequences_stay_and_sit_together():
     true, alignment, _ = gappy(10, seed=10, genes=(2000,), missing=0)
-    sequences = {name: row.translate(str.maketrans("RYSWKMBDHVNU?-", "A" * 14)) for name, row in alignment.sequences().items()}
+    sequences = {
+        name: row.translate(str.maketrans("RYSWKMBDHVNU?-", "A" * 14)) for name, row in alignment.sequences().items()
+    }
     twins = {f"twin{number}": sequences[true.names[0]] for number in range(4)}
     analysis = Analysis(Alignment.from_sequences(sequences | twins))
     for start in (None, unrelated_tree(analysis.alignment.names, 1)):

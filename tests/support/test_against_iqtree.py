@@ -49,7 +49,9 @@ def test_protein_models_score_as_in_iqtree(ours, theirs, tmp_path):
     assert_same_score(analysis, run_parsimony(analysis).tree, tmp_path, "-m", theirs)
 
 
-@pytest.mark.parametrize(("lengths", "flag"), [(Lengths.LINKED, "-q"), (Lengths.SCALED, "-p"), (Lengths.UNLINKED, "-Q")])
+@pytest.mark.parametrize(
+    ("lengths", "flag"), [(Lengths.LINKED, "-q"), (Lengths.SCALED, "-p"), (Lengths.UNLINKED, "-Q")]
+)
 def test_branch_length_modes_score_as_in_iqtree(lengths, flag, tmp_path):
     tree, alignment, partitions = gappy(16, seed=2, genes=(700, 500, 400), missing=0.3)
     write_partitions(partitions, tmp_path / "a.part")
@@ -58,7 +60,9 @@ def test_branch_length_modes_score_as_in_iqtree(lengths, flag, tmp_path):
 
 
 def support_by_split(tree):
-    return {split: float(label) for split, label in zip(split_hashes(tree), tree.labels, strict=True) if split and label}
+    return {
+        split: float(label) for split, label in zip(split_hashes(tree), tree.labels, strict=True) if split and label
+    }
 
 
 @pytest.mark.parametrize("name", ["150", "354"])

@@ -19,7 +19,9 @@ def test_the_written_tree_and_model_give_the_reported_score():
     result = run_evaluation(Analysis(alignment, partitions, "GTR+I+G", Lengths.SCALED), tree)
     keys = {"exchangeabilities", "frequencies", "alpha", "invariant"}
     total = sum(
-        log_likelihood(result.tree, alignment, sites=part.sites, scale=fit["speed"], **{key: fit[key] for key in keys}).sum()
+        log_likelihood(
+            result.tree, alignment, sites=part.sites, scale=fit["speed"], **{key: fit[key] for key in keys}
+        ).sum()
         for part, fit in zip(partitions, result.details["partitions"], strict=True)
     )
     assert result.log_likelihood == pytest.approx(total, rel=1e-10)
