@@ -1,10 +1,10 @@
 """`pumper cluster`: readies and tries the project's cluster."""
 
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
+from pumper.cli.arguments import Folder
 from pumper.cli.console import progress
 from pumper.config import load_config
 from pumper.config.cluster import ClusterSettings
@@ -16,8 +16,6 @@ from pumper.store.layout import Project
 from pumper.store.lock import lead
 
 app = typer.Typer(help="Set up and check the cluster that runs the searches.")
-
-Folder = Annotated[Path, typer.Argument(metavar="[DIR]", help="The project.")]
 
 
 @app.command()

@@ -73,10 +73,24 @@ def _parse_qstat(text: str) -> dict[str, Listed]:
     return jobs
 
 
+# SLURM expands % in the log's whole path.
+_SBATCH = r"""sbatch --parsable -J "$name" -o "${PWD//%/%%}/$job/log" ${after:+-d "afterany:$after"} "$job/job.sh" """
+
+# SGE would queue a job for ever that no queue can hold, so it is asked first. Its test knows no measured resource,
+# such as mem_free, and no queue that is switched off for the day, so those are no grounds for a refusal.
+_QSUB = r"""{
+    verdict=$(grep -v '^#\$ -l [a-z]*_free=' "$job/job.sh" | qsub -w v 2>&1)
+    if [[ $verdict = *"no suitable queues"* && ! $verdict =~ unknown.resource|disabled|temporarily ]]; then
+        echo "$verdict"; false
+    else
+        qsub -terse -N "$name" -S /bin/bash -cwd -j y -o "$job/log" ${after:+-hold_jid "$after"} "$job/job.sh"
+    fi
+}"""
+
 SCHEDULERS = {
     "slurm": Scheduler(
         title="SLURM",
-        submit='sbatch --parsable -J "$name" -o "$job/log" ${after:+"--dependency=afterany:$after"} "$job/job.sh"',
+        submit=_SBATCH,
         # A user's SQUEUE_* defaults could hide jobs, and a job that is not listed is taken for lost.
         listing="""unset "${!SQUEUE_@}"; squeue --all --noheader --user "$(id -un)" --format '%i|%T|%r|%j'""",
         parse=_parse_squeue,
@@ -86,7 +100,7 @@ SCHEDULERS = {
     ),
     "sge": Scheduler(
         title="SGE",
-        submit='qsub -terse -N "$name" -S /bin/bash -cwd -j y -o "$job/log" ${after:+-hold_jid "$after"} "$job/job.sh"',
+        submit=_QSUB,
         listing='qstat -xml -s prs -u "$(id -un)"',
         parse=_parse_qstat,
         explain="""qstat -j "$id" | sed -n '/^error reason/p; /^scheduling info/,$p'""",

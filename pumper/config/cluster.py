@@ -89,4 +89,6 @@ class ClusterSettings(Section):
         path = re.sub(r"^(~|\$HOME|\$\{HOME\})(?=/|$)", ".", path)
         if path.startswith("~") or re.search(r"\$[{A-Za-z_]", path):
             raise ValueError(f"variables and ~USER are not expanded, so write {path!r} in full")
+        if "\\" in path:
+            raise ValueError(f"SLURM drops backslashes from paths, so {path!r} cannot be used")
         return f"./{path}" if path.startswith("-") else path

@@ -16,7 +16,8 @@ from pumper.cluster.jobs import Job, Order
 from pumper.cluster.remote import Remote
 from pumper.cluster.shell import Shell
 from pumper.config.cluster import ClusterSettings
-from pumper.steps.offload import LEAST_JOB_BYTES, Progress
+from pumper.progress import Progress
+from pumper.steps.offload import LEAST_JOB_BYTES
 
 # Somebody is watching, and would rather hear of a fault than wait it out.
 IMPATIENT = {"reconnect": "1s", "retries": 0, "max_wait": "15m", "poll": "5s"}

@@ -19,6 +19,7 @@ from pumper.config import Config
 from pumper.config.cluster import ClusterSettings
 from pumper.engine.memory import format_size, parse_size
 from pumper.errors import PumperWarning
+from pumper.progress import Progress
 from pumper.steps.build import Build
 from pumper.steps.manifest import Task, read_manifest
 from pumper.steps.starts import MATRIX, PARTITIONS
@@ -31,8 +32,6 @@ from pumper.store.layout import Project
 # The interpreter, parsimony and, on a node's first job, the compiler.
 OVERHEAD_BYTES = 600 * 2**20
 LEAST_JOB_BYTES = 2**30
-
-Progress = Callable[[str, float, float | None], None]
 
 
 def offload(

@@ -66,12 +66,14 @@ def test_a_later_tick_collects_what_an_earlier_one_queued(mock):
 
 def test_names_stay_text(mock):
     orders = [Order(HOSTILE.replace("/", ""), ["copy", "-in " + HOSTILE, HOSTILE], ["-in " + HOSTILE], [HOSTILE], [])]
-    owner = Owner(mock, 'mkdir -p -- "${3%/*}"; cat -- "$2" > "$3"', orders, workdir=HOSTILE)
+    owner = Owner(
+        mock, 'mkdir -p -- "${3%/*}"; cat -- "$2" > "$3"', orders, workdir=(workdir := HOSTILE.replace("\\", ""))
+    )
     (owner.folder / orders[0].inputs[0]).parent.mkdir(parents=True)
     (owner.folder / orders[0].inputs[0]).write_text("data")
     assert owner.tick()
     assert (owner.folder / HOSTILE).read_text() == "data"
-    assert (mock.home / HOSTILE / "run").is_dir() and not (mock.home / "hit").exists()
+    assert (mock.home / workdir / "run").is_dir() and not (mock.home / "hit").exists()
 
 
 @pytest.mark.parametrize("moment", ["drop-before", "drop-after"])

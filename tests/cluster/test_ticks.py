@@ -131,6 +131,7 @@ def test_check_says_what_to_fix(mock, project, changes, passed, advice):
         ("options", "--qos=a\nid"),
         ("workdir", "a\nb"),
         ("workdir", "/scratch/$USER"),
+        ("workdir", "a\\b"),
         ("wall_time", "60"),
         ("wall_time", "10:00"),
         ("memory", "lots"),
