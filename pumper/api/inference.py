@@ -9,11 +9,12 @@ import numpy as np
 
 from pumper.data.alignment import Alignment, Partition
 from pumper.data.tree import Tree
-from pumper.engine.analysis import Analysis, Lengths, Progress, silent
+from pumper.engine.analysis import Analysis, Lengths, silent
 from pumper.engine.likelihood import Resources
 from pumper.engine.memory import parse_size
 from pumper.engine.result import Result
 from pumper.errors import InputError
+from pumper.progress import Progress
 from pumper.search.commands import run_search
 from pumper.search.plans import Effort
 from pumper.support.evaluate import run_evaluation

@@ -42,12 +42,12 @@ class Iteration:
     @cached_property
     def alignment(self) -> Alignment:
         """The supermatrix."""
-        return read_alignment(self.folder / "supermatrix.phy")
+        return read_alignment(IterationFolder(self.folder).supermatrix)
 
     @cached_property
     def partitions(self) -> list[Partition]:
         """Where each gene lies in the supermatrix."""
-        return read_partitions(self.folder / "partitions.txt", self.summary["num_sites"])
+        return read_partitions(IterationFolder(self.folder).partitions, self.summary["num_sites"])
 
 
 @dataclass(frozen=True)

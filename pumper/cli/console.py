@@ -2,13 +2,13 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 from pumper.errors import PumperError
+from pumper.progress import Progress
 
-Progress = Callable[[str, float, float | None], None]
 """Called with a stage's name, the work done in it, and its total if that is known."""
 
 RELAY_SECONDS = 0.5

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from pumper.cli.arguments import Email
 from pumper.config.create import create_config
 from pumper.config.phlawd import import_settings
 from pumper.errors import InputError
@@ -15,7 +16,7 @@ from pumper.store.layout import Project
 def import_phlawd(
     files: Annotated[list[Path], typer.Argument(metavar="GENE.phlawd...", help="Run files, or folders of them.")],
     folder: Annotated[Path, typer.Option("--project", metavar="DIR", help="The new project's folder.")] = Path(),
-    email: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Where NCBI can reach you.")] = None,
+    email: Email = None,
 ) -> None:
     """Create a project from PHLAWD's GENE.phlawd files. Their baits and sequences stay where they are."""
     settings = import_settings(files, folder) | ({"ncbi": {"email": email}} if email else {})

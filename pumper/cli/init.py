@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from pumper.cli.arguments import Email
 from pumper.config.create import create_config
 from pumper.store.layout import Project
 
@@ -14,7 +15,7 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The project's folder, which is made if need be.")],
     clade: Annotated[str, typer.Option(metavar="NAME", help="An NCBI name or taxid, such as Testudines.")],
     gene: Annotated[list[str], typer.Option(metavar="NAME", help="A gene, such as cytb. Repeat it for more.")],
-    email: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Where NCBI can reach you.")] = None,
+    email: Email = None,
 ) -> None:
     """Create a project for a clade and its genes."""
     settings = {"clade": clade, "genes": {name: {} for name in gene}} | ({"ncbi": {"email": email}} if email else {})

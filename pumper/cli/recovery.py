@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from pumper.cli.arguments import Folder, FolderOption
 from pumper.cli.console import progress
 from pumper.errors import PumperError
 from pumper.store.database import open_store
@@ -16,7 +17,7 @@ from pumper.store.reconcile import roll_back
 from pumper.store.verify import verify_project
 
 
-def verify(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="The project.")] = Path()) -> None:
+def verify(folder: Folder = Path()) -> None:
     """Check the database, the iterations' files and their hashes against each other."""
     project = Project.find(folder)
     with progress() as report:
@@ -31,7 +32,7 @@ def verify(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="The pro
 
 def rollback(
     number: Annotated[int, typer.Argument(metavar="N", min=0, help="The iteration to return to.")],
-    folder: Annotated[Path, typer.Option("--project", metavar="DIR", help="The project.")] = Path(),
+    folder: FolderOption = Path(),
 ) -> None:
     """Make an earlier iteration current again. Nothing is deleted, and the next update builds on it."""
     project = Project.find(folder)

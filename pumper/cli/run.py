@@ -12,6 +12,7 @@ from typing import Annotated
 
 import typer
 
+from pumper.cli.arguments import Folder
 from pumper.cli.console import progress
 from pumper.steps.lifecycle import describe_outcome, leading, prepare
 from pumper.steps.manifest import read_manifest
@@ -23,7 +24,7 @@ from pumper.store.lock import BusyError
 
 
 def run(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="The project.")] = Path(),
+    folder: Folder = Path(),
     cores: Annotated[int | None, typer.Option(min=1, help="Cores to use; all by default.")] = None,
     as_of: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="Hide later records.")

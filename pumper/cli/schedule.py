@@ -7,13 +7,12 @@ from typing import Annotated
 
 import typer
 
+from pumper.cli.arguments import Folder
 from pumper.errors import PumperWarning
 from pumper.steps.schedule import find_entry, install_entry, remove_entry
 from pumper.store.layout import Project
 
 app = typer.Typer(help="Have cron run the project's ticks.")
-
-Folder = Annotated[Path, typer.Argument(metavar="[DIR]", help="The project.")]
 
 
 @app.command()

@@ -7,12 +7,13 @@ from typing import Annotated, Any
 
 import typer
 
+from pumper.cli.arguments import Folder
 from pumper.steps.status import project_status
 from pumper.store.layout import Project
 
 
 def status(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="The project.")] = Path(),
+    folder: Folder = Path(),
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")] = False,
 ) -> None:
     """Show the current tree, the last tick, the running jobs and the last failure."""

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from pumper.cli.arguments import FolderOption
 from pumper.steps.story import tell
 from pumper.store.database import open_store
 from pumper.store.format import refuse_newer
@@ -17,7 +18,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 def why(
     subject: Annotated[list[str], typer.Argument(metavar="ACCESSION|SPECIES", help="What to tell the story of.")],
-    folder: Annotated[Path, typer.Option("--project", metavar="DIR", help="The project.")] = Path(),
+    folder: FolderOption = Path(),
 ) -> None:
     """Tell why an accession or a species is in or out. Each decision holds until the next one shown."""
     project = Project.find(folder)

@@ -1,14 +1,13 @@
 """Brings one gene's alignment up to date."""
 
-from collections.abc import Callable
-
 from pumper.align.gene import GeneAlignment
 from pumper.align.update import update_alignment
+from pumper.progress import Progress
 from pumper.steps.build import Build
 from pumper.store.files import read_json, write_json
 
 
-def align_gene(build: Build, gene: str, *, threads: int, progress: Callable[[str, float, float | None], None]) -> None:
+def align_gene(build: Build, gene: str, *, threads: int, progress: Progress) -> None:
     job = read_json(build.gene_job(gene))
     settings = build.plan.settings["genes"][gene]
     alignment, status = update_alignment(

@@ -7,8 +7,8 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from pumper.config.records import Gene
+from pumper.progress import Progress
 from pumper.steps.scope import Scope
-from pumper.steps.source import Progress
 from pumper.store import hits, memos
 from pumper.store.records import Held
 

@@ -12,9 +12,9 @@ from pumper.errors import InputError
 from pumper.genbank.genes import ANNOTATION, CONVINCING, GeneFinder, Hit, annotated_regions, assemble, mentioned_region
 from pumper.genbank.markers import GeneNames
 from pumper.genbank.record import Body, unversioned, version
+from pumper.progress import Progress
 from pumper.steps.own_sequences import read_ungapped
 from pumper.steps.scope import Scope, listed
-from pumper.steps.source import Progress
 from pumper.store import hits, memos
 from pumper.store.records import Held, load_bodies
 

@@ -12,6 +12,7 @@ from sqlalchemy import Engine
 from pumper.config import Config, load_config
 from pumper.data.text import write_text
 from pumper.errors import InputError, PumperError
+from pumper.progress import Progress
 from pumper.steps.exclusions import load_exclusions
 from pumper.steps.inputs import Inputs, from_ready, from_records
 from pumper.steps.models import check_models, protein_matrix
@@ -24,8 +25,6 @@ from pumper.store.files import write_json
 from pumper.store.format import refuse_newer
 from pumper.store.layout import Project
 from pumper.store.reconcile import enter_folders, reconcile
-
-Progress = Callable[[str, float, float | None], None]
 
 
 def sync_step(tick: Tick, config: Config, progress: Progress) -> None:

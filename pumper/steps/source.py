@@ -1,6 +1,6 @@
 """What a sync needs from a source of records."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Protocol
 
 from sqlalchemy import Connection, Engine
@@ -9,9 +9,6 @@ from pumper.config.records import RecordsConfig
 from pumper.genbank.flatfile import Entry
 from pumper.genbank.taxonomy import Taxonomy
 from pumper.store.records import Held, NewRecord
-
-Progress = Callable[[str, int, int | None], None]
-"""Takes what is being done, how much of it is done, and how much there is if that is known."""
 
 
 class RecordSource(Protocol):

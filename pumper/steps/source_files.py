@@ -11,7 +11,8 @@ from pumper.errors import InputError
 from pumper.genbank.flatfile import Entry, read_entries
 from pumper.genbank.taxdump import dump_files, read_dump
 from pumper.genbank.taxonomy import Taxonomy
-from pumper.steps.source import Progress, new_record
+from pumper.progress import Progress
+from pumper.steps.source import new_record
 from pumper.store import memos, records
 
 BATCH_ENTRIES = 500

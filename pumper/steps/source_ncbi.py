@@ -12,7 +12,8 @@ from pumper.genbank.eutils import Client
 from pumper.genbank.markers import GeneNames
 from pumper.genbank.record import unversioned
 from pumper.genbank.taxonomy import Taxonomy
-from pumper.steps.source import Progress, named_accessions, new_record
+from pumper.progress import Progress
+from pumper.steps.source import named_accessions, new_record
 from pumper.store import memos, records
 
 UNDELIVERED = 0.1

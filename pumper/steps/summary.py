@@ -17,7 +17,7 @@ def summarise(build: Build) -> dict[str, Any]:
     """Return what is known as soon as the best trees are kept. The report's findings are added to it."""
     plan, ranking = build.plan, read_json(build.ranking)
     best = {row["kind"]: row["log_likelihood"] for row in reversed(ranking)}
-    files = {name: file_digest(build.iteration.path / name) for name in ("supermatrix.phy", "partitions.txt")}
+    files = {path.name: file_digest(path) for path in (build.iteration.supermatrix, build.iteration.partitions)}
     return {
         "format": FOLDER_FORMAT,
         "iteration": plan.number,

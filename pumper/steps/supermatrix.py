@@ -16,8 +16,8 @@ from pumper.store.files import read_json, write_json
 def build_supermatrix(build: Build) -> None:
     contents = Contents(**read_json(build.iteration.contents))
     matrix, partitions = (_from_genes if build.plan.aligned else _from_ready)(build, contents)
-    write_phylip(matrix, build.iteration.path / "supermatrix.phy")
-    write_partitions(partitions, build.iteration.path / "partitions.txt")
+    write_phylip(matrix, build.iteration.supermatrix)
+    write_partitions(partitions, build.iteration.partitions)
     _carry_trees_over(build, contents, matrix)
     write_json(build.matrix_size, {"num_taxa": matrix.num_taxa, "num_sites": matrix.num_sites})
 

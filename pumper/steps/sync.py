@@ -9,12 +9,13 @@ from pumper.config.records import RecordsConfig
 from pumper.errors import PumperError
 from pumper.genbank.record import Organism, unversioned
 from pumper.genbank.taxonomy import Taxonomy
+from pumper.progress import Progress
 from pumper.steps.exclusions import Exclusions
 from pumper.steps.find_genes import find_genes
 from pumper.steps.scope import Scope, current_copies, listed
 from pumper.steps.select import select
 from pumper.steps.selection import Selection
-from pumper.steps.source import Progress, RecordSource, named_accessions
+from pumper.steps.source import RecordSource, named_accessions
 from pumper.store import records
 
 MASS_LOSS = 0.1

@@ -28,6 +28,14 @@ class IterationFolder:
         return self.path / "kept.trees"
 
     @property
+    def supermatrix(self) -> Path:
+        return self.path / "supermatrix.phy"
+
+    @property
+    def partitions(self) -> Path:
+        return self.path / "partitions.txt"
+
+    @property
     def contents(self) -> Path:
         """The taxa, a hash of each cell, and the settings of the analysis."""
         return self.path / "state" / "contents.json.gz"

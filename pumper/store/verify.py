@@ -1,7 +1,7 @@
 """Checks a project's database, files and hashes against each other, without changing any."""
 
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from sqlalchemy import Connection, select
 from pumper.data.newick import read_tree
 from pumper.data.text import iter_lines
 from pumper.errors import PumperError
+from pumper.progress import Progress
 from pumper.store.database import open_store
 from pumper.store.files import digest, file_digest, read_json, unpack
 from pumper.store.format import refuse_newer
@@ -34,7 +35,7 @@ class Findings:
     notes: list[str] = field(default_factory=list)
 
 
-def verify_project(project: Project, progress: Callable[[str, float, float | None], None]) -> Findings:
+def verify_project(project: Project, progress: Progress) -> Findings:
     refuse_newer(project)
     findings, published = Findings(), project.published()
     whole = []
@@ -76,7 +77,7 @@ def _check_file(path: Path, checksum: str) -> str | None:
 def _check_taxa(folder: IterationFolder) -> Iterator[str]:
     try:
         labels = sorted(read_json(folder.contents)["labels"].values())
-        rows = [line.partition(" ")[0] for line in iter_lines(folder.path / "supermatrix.phy")][1:]
+        rows = [line.partition(" ")[0] for line in iter_lines(folder.supermatrix)][1:]
         named = {"best.tree": read_tree(folder.best_tree).names, "supermatrix.phy": rows}
     except PumperError as error:
         yield str(error)
