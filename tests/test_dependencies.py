@@ -23,7 +23,7 @@ def imported_packages():
 
 def test_the_dependencies_are_exactly_what_the_code_imports():
     declared = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["dependencies"]
-    # pydantic pins its own core.
-    outside = set(imported_packages()) - sys.stdlib_module_names - {"pumper", "pydantic_core"}
+    # Snakemake runs as a subprocess, and pydantic pins its own core.
+    outside = {*imported_packages(), "snakemake"} - sys.stdlib_module_names - {"pumper", "pydantic_core"}
     distributions = packages_distributions()
     assert {normal(distributions[package][0]) for package in outside} == set(map(normal, declared))

@@ -1,26 +1,18 @@
 import json
-import os
 import subprocess
 import sys
 
 import pytest
 
+from tests.crontab import CRONTAB, stand_in_crontab
 from tests.projects import pumper, ready_project
 
 OTHER_LINES = b'MAILTO = "me"\n\n#5 4 * * * off   \n  */5\t* * * *   echo caf\xe9 \\%s # note\r\n'
-CRONTAB = """#!/bin/sh
-if [ "$1" = - ]; then cat > "$0.saved"; elif [ -e "$0.saved" ]; then cat "$0.saved"
-else echo "no crontab for me" >&2; exit 1; fi
-"""
 
 
 @pytest.fixture
 def saved(tmp_path, monkeypatch):
-    """The file in which a stand-in for `crontab` keeps the table."""
-    (tmp_path / "crontab").write_text(CRONTAB)
-    (tmp_path / "crontab").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    return tmp_path / "crontab.saved"
+    return stand_in_crontab(tmp_path, monkeypatch)
 
 
 def test_each_project_has_one_entry_and_other_lines_are_untouched(tmp_path, saved):
