@@ -29,7 +29,7 @@ from tests.projects import configure, pumper, summary
 
 # These cannot run in a test. test_text.py checks that their targets, modules, commands and options exist.
 NOT_RUN = (
-    r"make (demo|test|lint|bench)\b.*",
+    r"make (demo|test|test-cpus|lint|bench)\b.*",
     r"python3 -m venv \S+",
     r"source \S+/bin/activate",
     r"pip install \.",
