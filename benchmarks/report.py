@@ -30,6 +30,10 @@ def time_page(folder):
         painted(page)
         assert page.text_content("#matches") == "1 found"
         print(f"from navigation to a species found and drawn: {page.evaluate('performance.now()') / 1000:.2f} s")
+        session = page.context.new_cdp_session(page)
+        session.send("Performance.enable")
+        metrics = {metric["name"]: metric["value"] for metric in session.send("Performance.getMetrics")["metrics"]}
+        print(f"the page's process until then: {metrics['ProcessTime']:.2f} CPU s")
         actions = {
             "fit the whole tree": lambda: page.press("#tree", "0"),
             "zoom in": lambda: page.press("#tree", "+"),

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from pumper.cli.arguments import Folder
 from pumper.errors import InputError, PumperError, PumperWarning
 from pumper.report.server import Server
 from pumper.steps.catalogue import Catalogue
@@ -16,7 +17,7 @@ from pumper.store.layout import Project
 
 
 def serve(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="The project.")] = Path(),
+    folder: Folder = Path(),
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
     url: Annotated[str | None, typer.Option(help="The public address, behind a reverse proxy.")] = None,

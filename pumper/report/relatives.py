@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pumper.data.tree import Tree, order_tips, tip_ranges
 from pumper.report.content import Tip
@@ -75,29 +76,29 @@ class Kinship:
 class Relatives:
     """Judges one gene's sequences against the taxonomy."""
 
-    def __init__(self, gene: Divergence, kinship: Kinship) -> None:
+    def __init__(self, gene: Divergence, kinship: Kinship, judged: NDArray[np.intp]) -> None:
         self.gene, self.kinship, self.tips, self.groups = gene, kinship, kinship.tips, kinship.groups
         self.doubts: dict[int, Doubt] = {}
-        self.usual = self._usual_distances()
+        self.usual = self._usual_distances(judged[gene.rows[judged] >= 0])
 
     def consider(self, taxon: int, pairs: Pairs) -> None:
         if doubt := self._judge(taxon, pairs):
             self.doubts[taxon] = doubt
 
-    def verdicts(self) -> dict[int, str]:
+    def verdicts(self) -> dict[int, Doubt]:
         """Judge each doubtful sequence again without the surer ones, which also make their true relatives look odd."""
-        found: dict[int, str] = {}
+        found: dict[int, Doubt] = {}
         order = {taxon: (one.indirect, one.witness in self.doubts, one.ratio) for taxon, one in self.doubts.items()}
         for taxon in sorted(order, key=order.__getitem__):
             pairs = self.gene.pairs(np.array([taxon])).row(0)
             pairs.expected[list(found)] = 0
             if doubt := self._judge(taxon, pairs):
-                found[taxon] = doubt.evidence
+                found[taxon] = doubt
         return found
 
-    def _usual_distances(self) -> dict[str, float]:
+    def _usual_distances(self, taxa: NDArray[np.intp]) -> dict[str, float]:
         """The median distance to the nearest tip of the same genus, of the same family, and of another family."""
-        sample = np.sort(self.gene.taxa)[:: -(-len(self.gene.taxa) // SAMPLE)]
+        sample = taxa[:: len(taxa) // SAMPLE + 1]
         seen: dict[str, list[float]] = {"genus": [], "family": [], "other family": []}
         for taxon, distance in zip(sample, self.gene.pairs(sample).relative(), strict=True):
             for group in self.groups[taxon]:
@@ -119,7 +120,9 @@ class Relatives:
         astray = family and not self.kinship.is_at_home(taxon, family)
         for group in groups:
             stranger, relative = _nearest_outside(at_most, group), _near_relative(at_most, group)
-            if stranger is None or relative is None:
+            if stranger is None:
+                break
+            if relative is None:
                 continue
             far = max(float(at_least[relative]), 1e-9)
             trials = [(stranger, ANY_STRANGER)]

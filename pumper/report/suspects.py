@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pumper.data.alignment import Alignment
-from pumper.data.tree import Tree, unroot
+from pumper.data.tree import Tree, prune, tip_ranges, unroot
 from pumper.report.content import Tip
 from pumper.report.divergence import Divergence, Pairs, Table
-from pumper.report.relatives import Kinship, Relatives
+from pumper.report.relatives import Doubt, Kinship, Relatives
 
+BATCH = 800
+NEIGHBOURS = 8
 BLOCK_CELLS = 1_000_000
 CONFLICT = 0.55
 """Two genes conflict when each puts its own two neighbours this much closer than the other's."""
@@ -30,29 +32,79 @@ def find_suspects(
     protein: Collection[str] = (),
     outgroup: Collection[str] = (),
 ) -> dict[tuple[str, str], str]:
-    """Return the evidence against sequences, by label and gene. Time grows with the square of the number of taxa."""
-    tips = sorted(tips, key=lambda tip: (tip.lineage, tip.label))
-    labels, kinship = [tip.label for tip in tips], Kinship(tips, tree)
-    genes = {name: Divergence(rows, labels, protein=name in protein) for name, rows in alignments.items() if rows.names}
-    judges = {name: Relatives(gene, kinship) for name, gene in genes.items()}
+    """Return the evidence against sequences, by label and gene."""
+    tips, by_label = sorted(tips, key=lambda tip: (tip.lineage, tip.label)), {tip.label: tip for tip in tips}
+    long_branches = dict(_long_branches(tree, outgroup))
+    found: dict[tuple[str, str], str] = {}
+    ratios: dict[tuple[str, str], float] = {}
+    outside_witnesses = {}
+    for batch, panel in _batches(tree, [tip.label for tip in tips]):
+        chosen = [tip for tip in tips if tip.label in panel]
+        labels = [tip.label for tip in chosen]
+        rows = {name: each.take(filter(panel.__contains__, each.names)) for name, each in alignments.items()}
+        genes = {name: Divergence(each, labels, protein=name in protein) for name, each in rows.items() if each.names}
+        judged = np.flatnonzero([label in batch for label in labels])
+        evidence, doubts = _misplaced(genes, Kinship(chosen, prune(tree, panel)), judged)
+        for (taxon, name), doubt in doubts.items():
+            ratios[labels[taxon], name] = doubt.ratio
+            if labels[doubt.witness] not in batch:
+                outside_witnesses[labels[taxon], name] = labels[doubt.witness], name
+        for taxon in judged.tolist():
+            for name in _most_divergent(taxon, genes) if labels[taxon] in long_branches else []:
+                evidence.setdefault((taxon, name), []).append(long_branches[labels[taxon]])
+        found |= {(labels[taxon], name): " ".join(texts) for (taxon, name), texts in evidence.items()}
+    # A batch cannot know that the stranger whom its sequence resembles is the surer suspect of another batch.
+    for cell, witness in outside_witnesses.items():
+        if ratios.get(witness, np.inf) < ratios[cell]:
+            del found[cell]
+    for label, name in list(found):
+        for other in _in_same_record(by_label[label], name):
+            found.setdefault((label, other), f"In the same record as the suspect {name}.")
+    return dict(sorted(found.items()))
+
+
+def _batches(tree: Tree, labels: list[str]) -> Iterator[tuple[set[str], set[str]]]:
+    """Yield runs of the labels, which are in taxonomic order, each with the panel that it is compared with.
+
+    The panel is everyone in a small project. In a large one it is the batch, its neighbours in the taxonomy and in the
+    tree, and an even sample of the tree, so that time grows linearly.
+    """
+    row = [tree.names[tip] for tip in np.argsort(tip_ranges(tree)[0][: tree.num_tips])]
+    place, sample = {label: index for index, label in enumerate(row)}, row[:: max(len(row) // BATCH, 1)]
+    size = BATCH if len(labels) >= 2 * BATCH else len(labels)
+    for start in range(0, len(labels), size):
+        batch = labels[start : start + size]
+        panel = {*sample, *labels[max(start - BATCH // 10, 0) : start + size + BATCH // 10]}
+        for label in batch:
+            panel.update(row[max(place[label] - NEIGHBOURS, 0) : place[label] + NEIGHBOURS + 1])
+        yield set(batch), panel
+
+
+def _misplaced(
+    genes: Mapping[str, Divergence], kinship: Kinship, judged: NDArray[np.intp]
+) -> tuple[dict[tuple[int, str], list[str]], dict[tuple[int, str], Doubt]]:
+    """Set some taxa's sequences against the taxonomy and their other genes. Return all evidence, and the taxonomy's."""
+    tips, judges = kinship.tips, {name: Relatives(gene, kinship, judged) for name, gene in genes.items()}
     conflicts: dict[int, list[tuple[float, str, str]]] = defaultdict(list)
     step = max(1, BLOCK_CELLS // (len(tips) * len(genes)))
-    for block in np.array_split(np.arange(len(tips)), -(-len(tips) // step)):
+    for block in np.array_split(judged, -(-len(judged) // step)):
         pairs = {name: gene.pairs(block) for name, gene in genes.items()}
         for name, judge in judges.items():
             for row in np.flatnonzero(genes[name].rows[block] >= 0).tolist():
                 judge.consider(int(block[row]), pairs[name].row(row))
         for row, conflict in _conflicts(pairs, tips):
             conflicts[int(block[row])].append(conflict)
-    found = {(taxon, name): [text] for name, judge in judges.items() for taxon, text in judge.verdicts().items()}
+    doubts = {(taxon, name): one for name, judge in judges.items() for taxon, one in judge.verdicts().items()}
+    found = {cell: [doubt.evidence] for cell, doubt in doubts.items()}
     for taxon, entries in conflicts.items():
         for _, name, text in _to_blame(entries, {name for name in genes if (taxon, name) in found}, tips[taxon]):
             found.setdefault((taxon, name), []).append(text)
-    number = {label: index for index, label in enumerate(labels)}
-    for label, text in _long_branches(tree, outgroup):
-        for name in _most_divergent(number[label], genes):
-            found.setdefault((number[label], name), []).append(text)
-    return dict(sorted(((labels[taxon], name), " ".join(texts)) for (taxon, name), texts in found.items()))
+    return found, doubts
+
+
+def _in_same_record(tip: Tip, gene: str) -> list[str]:
+    """A mislabelled genome is so in every gene, also in those that have too few relatives to show it."""
+    return [other for other in tip.public if gene in tip.public and tip.accessions[other] == tip.accessions[gene]]
 
 
 def _conflicts(pairs: Mapping[str, Pairs], tips: Sequence[Tip]) -> Iterator[tuple[int, tuple[float, str, str]]]:

@@ -8,8 +8,8 @@ from typing import Any
 from pumper.config import Config
 from pumper.data.alignment_io import read_alignment
 from pumper.data.text import write_text
-from pumper.engine.analysis import Progress
 from pumper.errors import PumperError, PumperWarning
+from pumper.progress import Progress
 from pumper.report import exports
 from pumper.report.content import Report, Suspect, Tip
 from pumper.report.figure import figure

@@ -14,9 +14,10 @@ from pumper.data.partitions import read_partitions
 from pumper.data.rooting import root_tree
 from pumper.data.splits import split_hashes, topology_key
 from pumper.data.tree import Tree
-from pumper.engine.analysis import Analysis, Lengths, Progress
+from pumper.engine.analysis import Analysis, Lengths
 from pumper.engine.likelihood import Resources
 from pumper.engine.memory import parse_size
+from pumper.progress import Progress
 from pumper.steps.build import Build
 from pumper.steps.selection import Taxon, write_table
 from pumper.steps.starts import MATRIX, PARTITIONS, bootstrap_names, gene_tree_names

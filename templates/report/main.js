@@ -107,8 +107,11 @@ function setUpLinks() {
   }
 }
 
+/** The canvas gets whole pixels, since a fraction would blur it. */
 function measure() {
-  view.resize(canvas.clientWidth, canvas.clientHeight);
+  const { clientWidth, clientHeight } = canvas.parentElement;
+  Object.assign(canvas.style, { width: `${clientWidth}px`, height: `${clientHeight}px` });
+  view.resize(clientWidth, clientHeight);
 }
 
 setUpSearch();
@@ -124,4 +127,8 @@ matchMedia("(prefers-color-scheme: dark)").addEventListener(
 measure();
 view.begin();
 paint();
-new ResizeObserver(thenRefresh(measure)).observe(canvas);
+new ResizeObserver(([{ target }]) => {
+  if (target.clientWidth === view.width && target.clientHeight === view.height) return;
+  measure();
+  refresh();
+}).observe(canvas.parentElement);

@@ -111,7 +111,7 @@ export class Painter {
     pen.fillStyle = this.colour.match;
     for (const node of rows.slice(...view.visible).filter((row) => view.marked[row])) {
       const left = this.toX(x[node]);
-      this.fillRows(first[node], last[node], left, this.geneLeft - left - 2, 2);
+      this.fillRows(first[node], last[node], left, this.bandLeft - left - 2, 2);
     }
   }
 

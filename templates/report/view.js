@@ -101,7 +101,7 @@ export class View {
     const count = last - first + 1;
     this.rowHeight = Math.min(this.room / (count * 1.08 + 1), Math.max(this.rowHeight, COMFORTABLE_ROW));
     this.settle();
-    this.top = first + count / 2 - this.span / 2;
+    this.top = Math.min(Math.round(first + count / 2 - this.span / 2), first);
     this.settle();
   }
 

@@ -19,7 +19,7 @@ from tests.report.swaps import Corpus
 
 REPORT = made_up_report(birth_death_tree(90, seed=5))
 GENES = {gene: simulate_alignment(REPORT.tree, 900, seed=seed) for seed, gene in enumerate("abc")}
-TIPS = [tip._replace(accessions=dict.fromkeys(GENES, "")) for tip in REPORT.tips]
+TIPS = [tip._replace(accessions=dict.fromkeys(GENES, ""), public=frozenset()) for tip in REPORT.tips]
 
 
 def suspects_of(project):
@@ -57,6 +57,18 @@ def test_a_copy_of_a_stranger_is_blamed_and_the_stranger_is_not(tip):
     found = find_suspects(REPORT.tree, TIPS, with_row("b", tip, GENES["b"].rows[stranger]))
     assert list(found) == [(TIPS[tip].label, "b")]
     assert f"Far from its relatives. It differs by 0.0% from {TIPS[stranger].name}" in found[TIPS[tip].label, "b"]
+
+
+def test_a_stranger_in_another_batch_is_not_blamed_either(monkeypatch):
+    genes = with_row("b", 31, GENES["b"].rows[farthest_from(31)])
+    monkeypatch.setattr("pumper.report.suspects.BATCH", 20)
+    assert [label for label, gene in find_suspects(REPORT.tree, TIPS, genes) if gene == "b"] == [TIPS[31].label]
+
+
+def test_the_other_genes_of_a_suspect_record_are_suspects_too():
+    tips = [tip._replace(accessions={"a": "X1.1", "b": "X1.1", "c": "X2.1"}, public=frozenset(GENES)) for tip in TIPS]
+    found = find_suspects(REPORT.tree, tips, with_row("b", 31, GENES["b"].rows[farthest_from(31)]))
+    assert [gene for _, gene in found] == ["a", "b"] and "same record" in found[TIPS[31].label, "a"]
 
 
 def test_without_a_taxonomy_the_other_genes_tell():

@@ -93,6 +93,25 @@ def test_a_bad_outgroup_is_a_warning_in_the_tick_and_on_the_page(supported, tmp_
         assert ended.status == 0 and words in ended.err and words in (project.latest / "report.html").read_text()
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["ACGTACGTAC" * 2] * 4,
+        ["MKVLEEPQWF" + "-" * 10, "MKVLEDPQWF" + "-" * 10, "MRVLEDPQYF" + "-" * 10, "MRILEDPQYF" * 2],
+    ],
+    ids=["identical", "protein with a gene of one taxon"],
+)
+def test_the_smallest_projects_get_a_whole_report(tmp_path, rows):
+    (tmp_path / "rows.fasta").write_text("".join(f">t{number}\n{row}\n" for number, row in enumerate(rows)))
+    kind = "DNA" if rows[0].startswith("A") else "LG"
+    (tmp_path / "parts").write_text(f"{kind}, one = 1-10\n{kind}, two = 11-20\n")
+    support = {"bootstrap": 1, "gene_trees": True}
+    configure(tmp_path, alignment="rows.fasta", partitions="parts", search=SMALL_SEARCH, support=support)
+    assert pumper("run", tmp_path)[::2] == (0, "")
+    assert len(by_split(read_tree(tmp_path / "latest/best.tree"))) == 1
+    assert "<dd>4</dd>" in (tmp_path / "latest/report.html").read_text()
+
+
 def test_an_outgroup_may_be_a_tip_a_higher_taxon_or_what_the_sync_added():
     taxa = [
         Taxon(1, "Emys_a", 11, "Emys a", (("family", "Emydidae"),)),
