@@ -1,4 +1,4 @@
-"""Time and memory against the number of taxa, on simulated matrices of three 1,400-site genes with half of them missing.
+"""Time and memory against the number of taxa, on simulated matrices of three 1,400-site genes, half missing.
 
     python -m benchmarks.scale [--taxa 2500 5000 20000] [--threads 2] [--peer]
 

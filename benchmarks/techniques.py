@@ -41,8 +41,8 @@ def induced(_):
         fitch = build_start(analysis, None, None)[0]
         genes, trees = make_genes(analysis.alignment, analysis.partitions, induced=on), analysis.length_sets(fitch.tree)
         models = [gene.initial_model() for gene in genes]
-        with Likelihood(genes, models, trees) as exact:
-            score = exact.score()
+        with Likelihood(genes, models, analysis.length_sets(fitch.tree)) as exact:
+            score, close_fit = exact.score(), timed(fit_all, exact, 1, scaled=False)
         with Likelihood(genes, models, trees, precision=SINGLE) as likelihood:
             fit = timed(fit_all, likelihood, 10, scaled=False)
             sweep, nodes = make_sweep(fitch), preorder(trees[0]) // 4
@@ -51,11 +51,11 @@ def induced(_):
             sweep.order, sweep.due[:], sweep.least_gain = nodes[nodes >= trees[0].tips], True, 0.02
             moves = timed(sweep_nodes, likelihood.engine, sweep, 0, len(sweep.order), len(sweep.due))
         demands = [demand_of(genes[cut.gene], cut, SINGLE) for cut in cut_genes(genes, 1)]
-        rows[on] = (fit, moves, sum(demand.taxa * demand.slot for demand in demands) / 2**20)
-        print(f"404 unlinked, induced {on}: {score:.6f}; " + "fit {:.2f} s, SPR {:.2f} s, {:.0f} MB".format(*rows[on]))
-    print(
-        "  ratios: fit {:.1f}, SPR {:.1f}, memory {:.1f}".format(*(b / a for a, b in zip(*rows.values(), strict=True)))
-    )
+        rows[on] = (close_fit, fit, moves, sum(demand.taxa * demand.slot for demand in demands) / 2**20)
+        print(f"404 unlinked, induced trees {'on' if on else 'off'}: the start tree scores {score:.6f}")
+    measures = ("fit in float64, s", "loose fit in float32, s", "SPR round, s", "vectors, MB")
+    for measure, with_them, without in zip(measures, rows[True], rows[False], strict=True):
+        print(f"  {measure}: {with_them:.2f} against {without:.2f}, {without / with_them:.1f} times")
 
 
 def repeats(_):

@@ -74,6 +74,21 @@ def _published(matrix: str) -> tuple[Floats, Floats]:
 _upper_triangle = functools.cache(lambda states: np.triu_indices(states, 1))
 
 
+@functools.lru_cache(maxsize=1024)  # much of fitting changes only the rates
+def _eigensystem(exchangeabilities: bytes, shares: bytes) -> tuple[Floats, Floats]:
+    frequencies = np.frombuffer(shares)
+    states, root = len(frequencies), np.sqrt(frequencies)
+    exchange = np.zeros((states, states))
+    exchange[_upper_triangle(states)] = np.frombuffer(exchangeabilities)
+    exchange += exchange.T
+    leaving = exchange @ frequencies
+    symmetric = exchange * root * root[:, None]
+    symmetric.flat[:: states + 1] = -leaving
+    values, vectors = np.linalg.eigh(symmetric / (leaving @ frequencies))
+    values[-1] = 0
+    return np.minimum(values[::-1], 0), vectors[:, ::-1] / root[:, None]
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """A model with values for its parameters.
@@ -107,15 +122,7 @@ class Model:
 
     def eigensystem(self) -> tuple[Floats, Floats]:
         """Return the eigenvalues, zero first, and right eigenvectors U as columns. The left ones are U' diag(pi)."""
-        states, root = len(self.frequencies), np.sqrt(self.frequencies)
-        exchange = np.zeros((states, states))
-        exchange[_upper_triangle(states)] = self.exchangeabilities
-        exchange += exchange.T
-        leaving = exchange @ self.frequencies
-        symmetric = (exchange * root * root[:, None] - np.diag(leaving)) / (leaving @ self.frequencies)
-        values, vectors = np.linalg.eigh(symmetric)
-        values[-1] = 0
-        return np.minimum(values[::-1], 0), vectors[:, ::-1] / root[:, None]
+        return _eigensystem(self.exchangeabilities.tobytes(), self.frequencies.tobytes())
 
     def parameters(self, *, with_speed: bool) -> tuple[Floats, Floats, Floats]:
         """The free parameters with their lower and upper bounds, all as logarithms. `invariant` is taken as odds."""
