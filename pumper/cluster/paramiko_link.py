@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import paramiko
+from paramiko.pkey import UnknownKeyType
 
 from pumper.cluster.errors import DroppedError, UnavailableError
 from pumper.cluster.host_keys import check_host_key, known_keys
@@ -120,7 +121,7 @@ def _keys(hop: Hop, agent: paramiko.Agent, faults: list[str]) -> Iterator[tuple[
             yield str(path), paramiko.PKey.from_path(path)
         except OSError as error:
             faults.append(f"{path}: {error.strerror}")
-        except (TypeError, ValueError, paramiko.SSHException, paramiko.UnknownKeyType):
+        except (TypeError, ValueError, paramiko.SSHException, UnknownKeyType):
             faults.append(f"{path} has a passphrase, or is not a private key")
     public = "".join(path.read_text() for file in hop.key_files if (path := Path(f"{file}.pub")).is_file())
     for key in agent.get_keys():

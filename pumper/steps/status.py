@@ -45,7 +45,7 @@ def _current(project: Project, published: list[int]) -> dict[str, Any]:
 
 def _cluster_jobs(project: Project, published: list[int]) -> list[dict[str, Any]]:
     """Return them as the last tick saw them, in the form of a step and with their ids."""
-    jobs = []
+    jobs: list[dict[str, Any]] = []
     for build in Build.unfinished(project):
         with suppress(FileNotFoundError):
             jobs += read_json(build.cluster_jobs) if int(build.folder.name) not in published else []
