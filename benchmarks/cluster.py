@@ -55,6 +55,7 @@ def iguanas(folder, arguments):
         "genes": {gene: {"exemplars": str(corpus / "baits" / f"{gene}.fasta")} for gene in ("ND4", "cytb")},
         "source": {"records": [str(corpus / "records.gb.gz")], "taxonomy": str(corpus / "taxonomy")},
     }
+    timed_tick(new_project(folder / "warm-up", **config, search={"initial_starts": 1}))  # compiles the aligner
     local = new_project(folder / "local", **config)
     print(f"local: {(baseline := timed_tick(local)):.1f} s")
     for scheduler in arguments.schedulers:
