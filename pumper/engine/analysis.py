@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -19,8 +19,7 @@ from pumper.engine.patterns import Gene, make_genes
 from pumper.engine.result import Result
 from pumper.engine.topology import MIN_LENGTH, Topology, copy_topology, to_tree
 from pumper.errors import InputError, PumperWarning
-
-Progress = Callable[[str, float, float | None], None]
+from pumper.progress import Progress
 
 
 class Lengths(StrEnum):

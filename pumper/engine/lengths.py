@@ -5,7 +5,7 @@ import math
 from pumper.engine.sides import EMPTY, SHAPED, branch_changed, induced_length, resolve
 from pumper.engine.state import SLOPE, TABLE, Engine, Group, Piece
 from pumper.engine.team import run
-from pumper.engine.topology import MAX_LENGTH, MIN_LENGTH, following, link, preceding
+from pumper.engine.topology import MAX_LENGTH, MIN_LENGTH, bounded, following, link, preceding
 from pumper.kernels.compile import entry, inner
 from pumper.kernels.struct import Bytes, Doubles, Ints, Struct
 
@@ -33,7 +33,7 @@ def _step(group: Group, tolerance: float, stay: bool) -> bool:
         group.low = length
     else:
         group.high = length
-    proposal = min(max(_propose(length, slope, group.curve), MIN_LENGTH), MAX_LENGTH)
+    proposal = bounded(_propose(length, slope, group.curve))
     if not group.low <= proposal <= group.high:
         proposal = math.sqrt(group.low * group.high)
     gain = slope * (proposal - length) / 2
@@ -99,7 +99,7 @@ def aim_at_branch(engine: Engine, group: Group, side: int) -> None:
     group.active = True
     if engine.unlinked:
         piece = engine.pieces[group.begin]
-        group.length = min(max(induced_length(piece, side), MIN_LENGTH), MAX_LENGTH)
+        group.length = bounded(induced_length(piece, side))
         group.first, group.second = piece.source[group.first], piece.source[group.second]
         group.active = group.first != EMPTY and group.second != EMPTY
 

@@ -23,6 +23,7 @@ from pumper.engine.team import SIGNAL_STRIDE, dismiss, run, serve
 from pumper.engine.topology import MAX_LENGTH, MIN_LENGTH, Topology, preorder
 from pumper.errors import InputError, PumperError
 from pumper.kernels.backend import ROUTINE_ARGUMENTS
+from pumper.kernels.buffers import ROW_EXTRA
 from pumper.kernels.compile import entry, routine
 from pumper.kernels.struct import Bytes, filled, zeros
 
@@ -171,7 +172,7 @@ class Likelihood:
         start = 0
         for piece in self.engine.pieces:
             piece.spill_file, piece.spill_start = file.fileno(), start
-            start += piece.group.tree.virtual * piece.buffers.capacity * (piece.buffers.row_bytes + 14)
+            start += piece.group.tree.virtual * piece.buffers.capacity * (piece.buffers.row_bytes + ROW_EXTRA)
         return file
 
     def check_spill(self) -> None:

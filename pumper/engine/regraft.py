@@ -16,7 +16,7 @@ from pumper.engine.lengths import maximise, set_length
 from pumper.engine.sides import EMPTY, UNKNOWN, branch_changed, define, forget, induced_length, resolve
 from pumper.engine.state import SCORE, Engine, Group
 from pumper.engine.team import run
-from pumper.engine.topology import MAX_LENGTH, MIN_LENGTH, attach, detach, following, is_tip, preceding
+from pumper.engine.topology import attach, bounded, detach, following, is_tip, preceding
 from pumper.kernels.compile import inner
 from pumper.kernels.struct import at
 
@@ -29,11 +29,6 @@ _LAZY, _FITTED = 0, 1
 def _copy_row(source: Any, target: Any) -> None:
     for column in range(ROW):
         target[column] = source[column]
-
-
-@inner
-def _bounded(length: float) -> float:
-    return min(max(length, MIN_LENGTH), MAX_LENGTH)
 
 
 @inner
@@ -95,7 +90,7 @@ def _induced_branch(engine: Engine, group: Group, near: int, far: int) -> float:
     group.ends[NEAR], group.ends[FAR] = piece.source[near], piece.source[far]
     if group.ends[NEAR] < tree.virtual:
         return 0.0
-    return _bounded(length + piece.offset[near] + piece.offset[far])
+    return bounded(length + piece.offset[near] + piece.offset[far])
 
 
 @inner
@@ -115,8 +110,8 @@ def _aim(engine: Engine, group: Group, joint: int, near: int, far: int, effort: 
             group.active = False
             return
         ends[SUBTREE] = engine.pieces[group.begin].source[ends[SUBTREE]]
-    trial[NEAR] = trial[FAR] = _bounded(length / 2)
-    trial[SUBTREE], trial[ANCHOR] = _bounded(trial[SUBTREE]), ends[FAR]
+    trial[NEAR] = trial[FAR] = bounded(length / 2)
+    trial[SUBTREE], trial[ANCHOR] = bounded(trial[SUBTREE]), ends[FAR]
 
 
 @inner

@@ -9,7 +9,7 @@ each eviction. Cheap vectors go first, and dear ones once they have been unused 
 """
 
 from pumper.engine.state import Piece
-from pumper.kernels.buffers import exponents_of, values_of
+from pumper.kernels.buffers import ROW_EXTRA, exponents_of, values_of
 from pumper.kernels.compile import inner
 from pumper.kernels.struct import at, call, libc
 
@@ -66,7 +66,7 @@ def pin(piece: Piece, side: int, slot: int) -> None:
 def _transfer(piece: Piece, side: int, slot: int, rows: int, writing: bool) -> bool:
     """Copy a slot to or from its side's place in the spill file, and say whether all of it went."""
     buffers, file = piece.buffers, piece.spill_file
-    start = piece.spill_start + side * buffers.capacity * (buffers.row_bytes + 14)
+    start = piece.spill_start + side * buffers.capacity * (buffers.row_bytes + ROW_EXTRA)
     values = (file, values_of(buffers, slot), rows * buffers.row_bytes, start)
     exponents = (file, exponents_of(buffers, slot), rows * 8, start + values[2])
     class_bytes = 0 if rows == buffers.patterns else 6 * buffers.capacity

@@ -106,6 +106,11 @@ def is_tip(tree: Topology, side: int) -> bool:
 
 
 @inner
+def bounded(length: float) -> float:
+    return min(max(length, MIN_LENGTH), MAX_LENGTH)
+
+
+@inner
 def link(tree: Topology, one: int, other: int, length: float) -> None:
     tree.back[one], tree.back[other] = other, one
     tree.length[one] = tree.length[other] = length

@@ -17,6 +17,7 @@ from pumper.kernels.struct import Bytes, Doubles, Ints, Longs, Shorts, Struct, a
 LANES = 16  # patterns come in multiples of this
 BLOCK = 128  # patterns are summed in blocks of this many, so that sums do not depend on how threads divide them
 ROW_GROUP = 4  # kernels may read and write up to this many rows past the last
+ROW_EXTRA = 8 + 3 * 2  # the bytes of a row's exponents and classes
 MAX_OPERATIONS = 64
 KEEP_CLASSES, FIND_CLASSES, NO_CLASSES = range(3)
 _PAIRS = 1 << 18  # the most pairs of classes that are told apart; beyond it, few repeats would be left
@@ -83,7 +84,7 @@ def _capacity(patterns: int, codes: int) -> int:
 
 
 def slot_bytes(layout: Layout, patterns: int, codes: int) -> int:
-    return _capacity(patterns, codes) * (layout.width * layout.precision + 8 + 3 * 2)
+    return _capacity(patterns, codes) * (layout.width * layout.precision + ROW_EXTRA)
 
 
 def fixed_bytes(layout: Layout, patterns: int, codes: int, taxa: int) -> int:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pumper.engine.analysis import Progress
 from pumper.engine.topology import ABSENT, MIN_LENGTH, following, is_tip, link, preceding, preorder
 from pumper.kernels.compile import entry, inner
 from pumper.kernels.struct import Bytes, Ints, Struct, zeros
+from pumper.progress import Progress
 from pumper.search.fitch import Fitch, constraint_steps, draw, insert, refresh, regraft, site_steps, vector_of
 from pumper.search.scan import COST, FAR, point_at, scan
 

@@ -15,7 +15,7 @@ from pumper.engine.models import Floats
 from pumper.engine.sides import define, induced_length
 from pumper.engine.state import SCORE, Engine, Group
 from pumper.engine.team import run
-from pumper.engine.topology import MAX_LENGTH, MIN_LENGTH, following, preceding
+from pumper.engine.topology import bounded, following, preceding
 from pumper.kernels.compile import entry, inner
 from pumper.kernels.struct import Doubles, Ints, Longs, Struct, at
 
@@ -42,11 +42,11 @@ def _arrange(engine: Engine, quartets: Quartets, side: int, swap: int) -> None:
         tree, piece, across = group.tree, engine.pieces[group.begin], group.tree.back[side]
         ends, lengths = at(quartets.ends, 4 * index), at(quartets.lengths, 5 * index)
         near, far = (following(across), preceding(across)) if swap else (preceding(across), following(across))
-        lengths[_MIDDLE], group.active = max(tree.length[side], MIN_LENGTH), True
+        lengths[_MIDDLE], group.active = bounded(tree.length[side]), True
         for end, branch in enumerate((following(side), near, preceding(side), far)):
             ends[end], lengths[end] = tree.back[branch], tree.length[branch]
             if engine.unlinked:  # an interchange changes a gene's tree only if the gene is on all four sides
-                lengths[end] = min(max(induced_length(piece, branch), MIN_LENGTH), MAX_LENGTH)
+                lengths[end] = bounded(induced_length(piece, branch))
                 group.active = group.active and piece.size[ends[end]] > 0
                 ends[end] = piece.source[ends[end]]
 

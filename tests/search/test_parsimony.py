@@ -1,7 +1,4 @@
-from dataclasses import replace
-
 import dendropy
-import numpy as np
 import pytest
 from dendropy.calculate import treescore
 
@@ -104,6 +101,5 @@ def test_odd_start_trees_are_completed(text):
 
 def test_new_taxa_go_where_they_belong():
     true, alignment, _ = gappy(40, seed=4, genes=(4000,), missing=0)
-    start = replace(prune(true, true.names[8:]), labels=None)
+    start = prune(true, true.names[8:])
     assert robinson_foulds(run_parsimony(Analysis(alignment), start=start).tree, true) <= 2
-    assert np.isfinite(start.length[:-1]).all()

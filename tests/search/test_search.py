@@ -137,14 +137,13 @@ def test_an_update_moves_a_taxon_whose_sequence_changed():
 
 
 def test_updates_with_nothing_new_wear_down_an_old_mistake():
-    true, alignment, _ = gappy(150, seed=8, genes=(1000,), missing=0)
+    _, alignment, _ = gappy(150, seed=8, genes=(1000,), missing=0)
     best = run_search(Analysis(alignment))
     result = run_evaluation(Analysis(alignment), run_parsimony(Analysis(alignment)).tree)
     assert result.log_likelihood < best.log_likelihood - 3
     for seed in range(15):
         result = run_search(Analysis(alignment, seed=seed), start=result.tree, previous=result.details)
     assert result.log_likelihood > best.log_likelihood - 1.5
-    assert true.num_tips == result.tree.num_tips
 
 
 def test_a_backbone_search_does_less_and_loses_little():

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -70,7 +71,7 @@ def test_sh_like_support_follows_iqtrees(name, tmp_path):
     path = shared(f"data/alignments/{name}.phy")
     analysis = Analysis(read_alignment(path))
     ours = run_evaluation(analysis, run_search(analysis, effort=Effort.FAST).tree, support=True).tree
-    write_trees([ours.__class__(ours.names, ours.parent, ours.length)], tmp_path / "a.tree")
+    write_trees([replace(ours, labels=None)], tmp_path / "a.tree")
     iqtree(tmp_path, path, "-te", tmp_path / "a.tree", "-m", "GTR+F+G4", "-alrt", 1000)
     ours, theirs = support_by_split(ours), support_by_split(read_tree(tmp_path / "iqtree.treefile"))
     pairs = np.array([(ours[split], theirs[split]) for split in theirs])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -36,7 +38,7 @@ def test_freer_branch_lengths_never_score_worse():
 def test_a_polytomy_is_kept():
     _, alignment, _ = gappy(12, seed=3, missing=0)
     bushy = random_tree(12, seed=1, widths=(2, 4))
-    bushy = unroot(bushy.__class__(alignment.names, bushy.parent, bushy.length))
+    bushy = unroot(replace(bushy, names=alignment.names))
     result = run_evaluation(Analysis(alignment), bushy, support=True)
     assert splits(result.tree) == splits(bushy)
     assert result.tree.num_nodes == bushy.num_nodes < 22
