@@ -69,11 +69,12 @@ def iguanas(folder, arguments):
 
 
 def wall_time(folder, arguments):
-    config = {"alignment": str(shared(f"data/alignments/{arguments.alignment}")), "search": {"initial_starts": 1}}
+    search = {"initial_starts": 1, "effort": "thorough"}
+    config = {"alignment": str(shared(f"data/alignments/{arguments.alignment}")), "search": search}
     projects = {"local": new_project(folder / "local", **config)}
     for scheduler in arguments.schedulers:
         # SLURM's shortest limit is a minute, so its warning is brought forward.
-        limit = {"wall_time": "1m", "options": "--signal=B:USR1@60"} if scheduler == "slurm" else {"wall_time": "6s"}
+        limit = {"wall_time": "1m", "options": "--signal=B:USR1@60"} if scheduler == "slurm" else {"wall_time": "20s"}
         projects[scheduler] = new_project(folder / scheduler, **config, cluster=real.settings(scheduler, **limit))
     for process in [subprocess.Popen(command("run", project.folder, "--quiet")) for project in projects.values()]:
         assert process.wait() == 0
