@@ -10,8 +10,9 @@ import tempfile
 from pathlib import Path
 
 from tests.genbank.test_corpora import CORPORA, annotated, flat_files, index_of, project, through
-from tests.genbank.world import Outcome, sync_folder
+
 from tests.ncbi_server import StandIn
+from tests.records.world import Outcome, sync_folder
 
 
 def report(corpus: str, source: str, outcome: Outcome) -> None:

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from pumper.report.page import page as render_page
 from pumper.simulate.trees import birth_death_tree
+from tests.curation.swaps import CORPORA, Corpus
 from tests.report.reports import chromium, made_up_report, opened, painted
-from tests.report.swaps import CORPORA, Corpus
 
 TIPS = 20_000
 TRIALS = range(100, 130)

@@ -59,7 +59,7 @@ def measure(task: str, folder: Path) -> None:
             count = sum(1 for _ in SeqIO.parse(file, "genbank"))
     else:
         from pumper.config import load_config
-        from pumper.steps.sync import sync
+        from pumper.records.sync import sync
         from pumper.store.database import open_store
 
         with open_store(folder / "pumper.sqlite", create=True) as engine:

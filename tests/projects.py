@@ -15,10 +15,10 @@ import yaml
 from pumper.cli.main import dispatch, main
 from pumper.data.alignment_io import write_phylip
 from pumper.data.partitions import write_partitions
+from pumper.iteration.manifest import read_manifest
 from pumper.simulate.flatfile import write_clade
 from pumper.simulate.sequences import simulate_supermatrix
 from pumper.simulate.trees import birth_death_tree
-from pumper.steps.manifest import read_manifest
 from pumper.store.layout import Project
 
 SMALL_SEARCH = {"initial_starts": 2, "starts_per_tree": 1, "keep": 2, "effort": "fast"}

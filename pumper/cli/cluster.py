@@ -6,14 +6,14 @@ import typer
 
 from pumper.cli.arguments import Folder
 from pumper.cli.console import progress
+from pumper.cluster.check import check_cluster
 from pumper.config import load_config
 from pumper.config.cluster import ClusterSettings
 from pumper.errors import InputError
-from pumper.steps.cluster_check import check_cluster
-from pumper.steps.offload import withdraw
+from pumper.iteration.stages.offload import withdraw
 from pumper.store.format import refuse_newer
 from pumper.store.layout import Project
-from pumper.store.lock import lead
+from pumper.tick.lock import lead
 
 app = typer.Typer(help="Set up and check the cluster that runs the searches.")
 

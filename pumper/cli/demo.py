@@ -12,9 +12,9 @@ from pumper.config.create import create_config
 from pumper.data.newick import read_tree
 from pumper.data.splits import robinson_foulds
 from pumper.errors import InputError
+from pumper.iteration.build import Options
 from pumper.simulate.clade import Clade, simulate_clade
 from pumper.simulate.flatfile import write_clade
-from pumper.steps.tick import Options
 from pumper.store.iteration_folder import IterationFolder
 from pumper.store.layout import Project
 

@@ -212,7 +212,7 @@ def compile(
     everything: Annotated[bool, Option("--all", help="Also the kernels for protein and for one rate a site.")] = False,
 ) -> None:
     """Compile the engine ahead of its first use."""
-    from pumper.steps.warm import compile_engine
+    from pumper.cli.warm import compile_engine
 
     _announce_compiling()
     compile_engine(everything=everything)

@@ -13,8 +13,7 @@ import typer
 
 from pumper import __version__
 from pumper.cli.console import show_error, show_warning
-from pumper.errors import PumperWarning
-from pumper.steps.failures import EXPECTED, explain
+from pumper.errors import EXPECTED, PumperWarning, explain
 
 
 class Command(NamedTuple):

@@ -8,13 +8,13 @@ import typer
 from pumper.cli.arguments import Folder, FolderOption
 from pumper.cli.console import progress
 from pumper.errors import PumperError
+from pumper.iteration.verify import verify_project
 from pumper.store.database import open_store
 from pumper.store.format import refuse_newer
 from pumper.store.journal import write_log
 from pumper.store.layout import Project
-from pumper.store.lock import lead
 from pumper.store.reconcile import roll_back
-from pumper.store.verify import verify_project
+from pumper.tick.lock import lead
 
 
 def verify(folder: Folder = Path()) -> None:

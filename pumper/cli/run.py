@@ -14,13 +14,14 @@ import typer
 
 from pumper.cli.arguments import Folder
 from pumper.cli.console import progress
-from pumper.steps.lifecycle import describe_outcome, leading, prepare
-from pumper.steps.manifest import read_manifest
-from pumper.steps.prologue import plan_step, preview, sync_step
-from pumper.steps.tick import Options, Tick
-from pumper.steps.workflow import run_snakemake
+from pumper.iteration.build import Options
+from pumper.iteration.manifest import read_manifest
 from pumper.store.layout import Project
-from pumper.store.lock import BusyError
+from pumper.tick.folder import Tick
+from pumper.tick.lifecycle import describe_outcome, leading, prepare
+from pumper.tick.lock import BusyError
+from pumper.tick.prologue import plan_step, preview, sync_step
+from pumper.tick.workflow import run_snakemake
 
 
 def run(

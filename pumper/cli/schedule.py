@@ -9,8 +9,8 @@ import typer
 
 from pumper.cli.arguments import Folder
 from pumper.errors import PumperWarning
-from pumper.steps.schedule import find_entry, install_entry, remove_entry
 from pumper.store.layout import Project
+from pumper.tick.schedule import find_entry, install_entry, remove_entry
 
 app = typer.Typer(help="Have cron run the project's ticks.")
 

@@ -10,8 +10,8 @@ import typer
 
 from pumper.cli.arguments import Folder
 from pumper.errors import InputError, PumperError, PumperWarning
+from pumper.iteration.catalogue import Catalogue
 from pumper.report.server import Server
-from pumper.steps.catalogue import Catalogue
 from pumper.store.format import refuse_newer
 from pumper.store.layout import Project
 

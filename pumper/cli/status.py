@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from pumper.cli.arguments import Folder
-from pumper.steps.status import project_status
 from pumper.store.layout import Project
+from pumper.tick.status import project_status
 
 
 def status(

@@ -9,12 +9,11 @@ from typing import Annotated
 import typer
 
 from pumper.cli.console import progress, relaying_progress, show_notice, show_warning
-from pumper.errors import PumperError, PumperWarning
-from pumper.steps.build import Build
-from pumper.steps.failures import EXPECTED, explain
-from pumper.steps.tick import Activity, Tick
-from pumper.steps.workflow import member_of
+from pumper.errors import EXPECTED, PumperError, PumperWarning, explain
+from pumper.iteration.build import Build
 from pumper.store.layout import Project
+from pumper.tick.folder import Activity, Tick
+from pumper.tick.workflow import member_of
 
 app = typer.Typer(help="Run one step of a tick. Only the workflow calls these.")
 
@@ -25,7 +24,7 @@ Log = Annotated[Path, typer.Argument(help="Where the rule sends this step's outp
 @app.command()
 def sync(folder: Folder, log: Log) -> None:
     from pumper.config import load_config
-    from pumper.steps.prologue import sync_step
+    from pumper.tick.prologue import sync_step
 
     with _step(folder, log) as tick, progress() as report:
         sync_step(tick, load_config(tick.project.config), report)
@@ -34,7 +33,7 @@ def sync(folder: Folder, log: Log) -> None:
 @app.command()
 def plan(folder: Folder, log: Log) -> None:
     from pumper.config import load_config
-    from pumper.steps.prologue import plan_step
+    from pumper.tick.prologue import plan_step
 
     with _step(folder, log) as tick, progress() as report:
         print(plan_step(tick, load_config(tick.project.config), report).message)
@@ -42,7 +41,7 @@ def plan(folder: Folder, log: Log) -> None:
 
 @app.command()
 def align(folder: Folder, log: Log, gene: str, threads: int = 1) -> None:
-    from pumper.steps.align import align_gene
+    from pumper.iteration.stages.align import align_gene
 
     with _step(folder, log) as tick, progress() as report:
         align_gene(_build(tick), gene, threads=threads, progress=report)
@@ -50,7 +49,7 @@ def align(folder: Folder, log: Log, gene: str, threads: int = 1) -> None:
 
 @app.command()
 def concatenate(folder: Folder, log: Log) -> None:
-    from pumper.steps.supermatrix import build_supermatrix
+    from pumper.iteration.stages.concatenate import build_supermatrix
 
     with _step(folder, log) as tick:
         build_supermatrix(_build(tick))
@@ -59,7 +58,7 @@ def concatenate(folder: Folder, log: Log) -> None:
 @app.command()
 def task(folder: Folder, log: Log, name: str) -> None:
     from pumper.cli.main import dispatch
-    from pumper.steps.manifest import read_manifest
+    from pumper.iteration.manifest import read_manifest
 
     with _step(folder, log) as tick, contextlib.chdir(build := _build(tick).folder):
         chosen = read_manifest(build)[name]
@@ -72,7 +71,7 @@ def task(folder: Folder, log: Log, name: str) -> None:
 def offload(folder: Folder, log: Log) -> None:
     from pumper.cluster.errors import UnavailableError
     from pumper.config import load_config
-    from pumper.steps.offload import offload
+    from pumper.iteration.stages.offload import offload
 
     with _step(folder, log) as tick, progress() as report:
         config, wait = load_config(tick.project.config), tick.options.wait
@@ -87,7 +86,7 @@ def offload(folder: Folder, log: Log) -> None:
 
 @app.command()
 def keep(folder: Folder, log: Log) -> None:
-    from pumper.steps.score import keep_best
+    from pumper.iteration.stages.keep import keep_best
 
     with _step(folder, log) as tick:
         keep_best(_build(tick))
@@ -96,7 +95,7 @@ def keep(folder: Folder, log: Log) -> None:
 @app.command()
 def report(folder: Folder, log: Log, threads: int = 1) -> None:
     from pumper.config import load_config
-    from pumper.steps.report import report_iteration
+    from pumper.iteration.stages.report import report_iteration
 
     with _step(folder, log) as tick, progress() as show:
         report_iteration(tick.project, _build(tick), load_config(tick.project.config), threads, show)
@@ -105,7 +104,7 @@ def report(folder: Folder, log: Log, threads: int = 1) -> None:
 @app.command()
 def publish(folder: Folder, log: Log) -> None:
     from pumper.data.text import write_text
-    from pumper.steps import publish
+    from pumper.iteration.stages import publish
 
     with _step(folder, log) as tick:
         write_text(tick.best_tree, publish.publish(tick.project, _build(tick)).best_tree.read_text())

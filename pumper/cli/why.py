@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from pumper.cli.arguments import FolderOption
-from pumper.steps.story import tell
+from pumper.records.story import tell
 from pumper.store.database import open_store
 from pumper.store.format import refuse_newer
 from pumper.store.iterations import current_iteration

@@ -8,6 +8,8 @@ from enum import StrEnum
 
 from pumper.cluster.tasks import Task
 
+LEAST_JOB_BYTES = 2**30
+
 
 class State(StrEnum):
     INTENDED = "intended"  # recorded, and perhaps never sent

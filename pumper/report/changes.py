@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pumper.curation.lineages import Tip, shared_taxa
 from pumper.data.splits import split_hashes
 from pumper.data.tree import Tree, sum_below, tip_ranges
-from pumper.report.content import WELL_SUPPORTED, Tip
-from pumper.report.lineages import shared_taxa
+from pumper.report.content import WELL_SUPPORTED
 
 MOST_TAXA_LISTED = 50
 

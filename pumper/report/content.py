@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pumper.curation.lineages import Tip
 from pumper.data.tree import Tree, children, sum_below
-from pumper.report.lineages import Lineage
 
 SUPPORT_TITLES = {"alrt": "SH-like aLRT", "fbp": "Bootstrap", "tbe": "Transfer bootstrap", "gcf": "Gene concordance"}
 WELL_SUPPORTED = 80
@@ -16,16 +16,6 @@ WELL_SUPPORTED = 80
 
 GENBANK = "https://www.ncbi.nlm.nih.gov/nuccore/"
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-
-
-class Tip(NamedTuple):
-    """A taxon. `accessions` has an entry for each gene that it has, and those of `public` genes are GenBank's."""
-
-    label: str
-    name: str
-    lineage: Lineage
-    accessions: dict[str, str]
-    public: frozenset[str] = frozenset()
 
 
 class Suspect(NamedTuple):

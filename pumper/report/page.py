@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from typing import Any
 
+from pumper.curation.lineages import Lineage
 from pumper.report.content import GENBANK, SUPPORT_TITLES, WELL_SUPPORTED, Report
-from pumper.report.lineages import Lineage
 from pumper.report.rendering import render, script, source_hash, styles
 
 MOST_ROWS = 300

@@ -15,12 +15,12 @@ DROPPED = "dropped"
 _FIELDS = ("accession", "gene", "decision", "reason", "species")
 
 
-def load_standing(connection: Connection) -> list[Entry]:
+def load_last_sync(connection: Connection) -> list[Entry]:
     """Return the decisions of the last sync."""
     return [tuple(row) for row in connection.execute(select(standing_decisions))]
 
 
-def save_standing(connection: Connection, before: Iterable[Entry], after: Iterable[Entry]) -> None:
+def save_last_sync(connection: Connection, before: Iterable[Entry], after: Iterable[Entry]) -> None:
     """Replace the last sync's decisions, writing only those that differ."""
     old, new = set(before), set(after)
     column = standing_decisions.c

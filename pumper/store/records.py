@@ -23,7 +23,7 @@ class NewRecord(NamedTuple):
     stamp: str | None = None
 
 
-class Held(NamedTuple):
+class OfferedRecord(NamedTuple):
     """A copy of a record that an origin offers."""
 
     id: int
@@ -102,7 +102,7 @@ def keep_origins(connection: Connection, stamps: Collection[str]) -> None:
             connection.execute(delete(origins).where(origins.c.id == origin))
 
 
-def load_held(connection: Connection) -> list[Held]:
+def load_offered(connection: Connection) -> list[OfferedRecord]:
     column = records.c
     stamps = dict(connection.execute(select(origins)).tuples().all())
     has_body = record_bodies.c.record_id.is_not(None)
@@ -112,7 +112,7 @@ def load_held(connection: Connection) -> list[Held]:
     rows = connection.execute(
         query.add_columns(holdings.c.origin_id).select_from(holdings.join(records).outerjoin(record_bodies))
     )
-    return [Held._make((*row[:-1], stamps[row[-1]])) for row in rows]
+    return [OfferedRecord._make((*row[:-1], stamps[row[-1]])) for row in rows]
 
 
 def fetched(connection: Connection) -> dict[tuple[str, str], int]:

@@ -7,7 +7,7 @@ from Bio.Align import PairwiseAligner
 
 from pumper.align.exemplars import choose_exemplars
 from pumper.align.homology import NO_MATCH, OVERHANG, Matcher, reverse_complement
-from tests.genbank.world import dna, mutated, other_strand
+from tests.records.world import dna, mutated, other_strand
 
 REFERENCE = PairwiseAligner(mode="local", match_score=5, mismatch_score=-4, open_gap_score=-12, extend_gap_score=-2)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pumper.cluster.shell import Shell
 from pumper.config.cluster import ClusterSettings
-from pumper.steps.status import project_status
+from pumper.tick.status import project_status
 from tests.needs import missing, shared
 from tests.projects import configure, pumper_process
 

@@ -20,8 +20,8 @@ from pumper.genbank.record import Body
 from pumper.genbank.species import tip_of
 from pumper.genbank.taxdump import read_dump
 from pumper.genbank.taxonomy import Taxonomy
-from tests.genbank.world import Record, cds, dna, open_world
 from tests.needs import shared
+from tests.records.world import Record, cds, dna, open_world
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 SAMPLE = Record(

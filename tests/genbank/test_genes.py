@@ -8,7 +8,7 @@ from Bio.Seq import translate
 
 from pumper.errors import InputError
 from pumper.genbank.markers import GeneNames
-from tests.genbank.world import GENE, cds, dna, mutated, open_world, other_strand
+from tests.records.world import GENE, cds, dna, mutated, open_world, other_strand
 
 FLANK, INTRON = dna(6000, "flank"), dna(500, "intron")
 WANTED = mutated(GENE, 0.04, "wanted")

@@ -11,10 +11,10 @@ from pumper.genbank import ncbi
 from pumper.genbank.eutils import Client, PassingFault
 from pumper.genbank.markers import GeneNames
 from pumper.genbank.taxonomy import Taxonomy
-from tests.genbank.world import open_world
 from tests.ncbi_server import FAULTS
 from tests.needs import shared
 from tests.projects import pumper
+from tests.records.world import open_world
 
 KEY = "0123456789abcdef0123456789abcdef0123"
 

@@ -5,10 +5,11 @@ import contextlib
 import numpy as np
 from playwright.sync_api import sync_playwright
 
+from pumper.curation.lineages import Tip
 from pumper.data.rooting import root_at_midpoint
 from pumper.data.tree import prune, rename, sum_below
 from pumper.report.changes import compare_trees
-from pumper.report.content import Report, Suspect, Tip
+from pumper.report.content import Report, Suspect
 from pumper.support.labels import with_support
 from tests.needs import program
 

@@ -4,10 +4,10 @@ import random
 
 import pytest
 
+from pumper.curation.lineages import Tip
 from pumper.data.newick import parse_newick
 from pumper.data.tree import prune
 from pumper.report.changes import compare_trees
-from pumper.report.content import Tip
 from pumper.simulate.flatfile import format_record
 from pumper.simulate.trees import birth_death_tree
 from tests.projects import copy_project, summary, tick

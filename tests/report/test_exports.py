@@ -8,9 +8,9 @@ import dendropy
 import pytest
 from Bio import Phylo
 
+from pumper.curation.lineages import higher_taxa
 from pumper.report import exports
 from pumper.report.figure import figure
-from pumper.report.lineages import higher_taxa
 from pumper.simulate.trees import birth_death_tree, ladder_tree
 from tests.report.reports import ODD_NAMES, made_up_report
 

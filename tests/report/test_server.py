@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from pumper.iteration.catalogue import Catalogue
 from pumper.report.server import Server
-from pumper.steps.catalogue import Catalogue
 from tests.projects import command, copy_project, pumper, ready_project, snapshot
 
 ATOM = "{http://www.w3.org/2005/Atom}"

@@ -13,7 +13,7 @@ import pytest
 
 from pumper.resources import ROOT
 from pumper.simulate.clade import GENES, simulate_clade
-from pumper.store.lock import lead
+from pumper.tick.lock import lead
 from tests.projects import (
     SMALL_SEARCH,
     clade_project,

@@ -3,11 +3,11 @@
 import sys
 
 from pumper.cli.console import show_error
-from pumper.steps.build import Build
-from pumper.steps.failures import EXPECTED, explain
-from pumper.steps.manifest import read_manifest
-from pumper.steps.workflow import SnakemakeTick
-from pumper.store.lock import BusyError
+from pumper.iteration.build import Build
+from pumper.errors import EXPECTED, explain
+from pumper.iteration.manifest import read_manifest
+from pumper.tick.workflow import SnakemakeTick
+from pumper.tick.lock import BusyError
 
 IS_MAIN = workflow.modifier.is_main_snakefile()
 SESSION = SnakemakeTick(config, main=IS_MAIN)

@@ -1,0 +1,1 @@
+"""Judging sequences and trees against the taxonomy."""

@@ -1,0 +1,74 @@
+"""What has changed since the parent iteration, as changes.json holds it."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pumper.curation.lineages import Tip
+from pumper.data.newick import parse_newick, read_tree
+from pumper.data.text import iter_lines
+from pumper.data.tree import Tree, rename
+from pumper.errors import PumperWarning
+from pumper.iteration.build import Build
+from pumper.iteration.contents import Contents
+from pumper.report.changes import compare_trees
+from pumper.store.files import read_json
+from pumper.store.iteration_folder import IterationFolder
+
+UNKNOWN = "unknown"
+
+
+def describe_changes(build: Build, parent: IterationFolder, tree: Tree, tips: Mapping[str, Tip]) -> dict[str, Any]:
+    before, after = (Contents(**read_json(folder.contents)) for folder in (parent, build.iteration))
+    # A label may pass from a removed taxon to another, so the removed ones get names that no label can be.
+    labels = {old: after.labels.get(key, f"gone {old}") for key, old in before.labels.items()}
+    compared = compare_trees(rename(_best_tree(parent), labels), tree, tips)
+    return {
+        "parent": build.plan.parent,
+        "added": compared.pop("added"),
+        "replaced": _sequence_changes(before, after, _accessions(parent), tips),
+        "renamed": [{"from": old, "to": new} for old, new in build.plan.changes.renamed.items()],
+        "removed": build.plan.changes.removed,
+        **compared,
+    }
+
+
+def _sequence_changes(
+    before: Contents, after: Contents, accessions: Mapping[str, Mapping[str, str]], tips: Mapping[str, Tip]
+) -> list[dict[str, Any]]:
+    """An entry for each sequence that a taxon of both iterations replaced, gained (`from` is None) or lost."""
+    genes = dict.fromkeys([*after.cells, *before.cells])
+
+    def earlier(key: str, gene: str) -> str | None:
+        return accessions.get(before.labels[key], {}).get(gene, UNKNOWN) if key in before.cells.get(gene, {}) else None
+
+    return [
+        {"label": label, "gene": gene, "from": earlier(key, gene), "to": tips[label].accessions.get(gene)}
+        for key, label in after.labels.items()
+        if key in before.labels
+        for gene in genes
+        if before.cells.get(gene, {}).get(key) != after.cells.get(gene, {}).get(key)
+    ]
+
+
+def _best_tree(folder: IterationFolder) -> Tree:
+    if _is_usable(folder, folder.best_tree, "the clades that broke"):
+        return read_tree(folder.best_tree)
+    return parse_newick(read_json(folder.fits)[0]["newick"])
+
+
+def _accessions(folder: IterationFolder) -> dict[str, dict[str, str]]:
+    if not _is_usable(folder, folder.taxa, "the accessions that were replaced"):
+        return {}
+    header, *rows = (line.split("\t") for line in iter_lines(folder.taxa))
+    cells = ([cell.removeprefix("'") for cell in row] for row in rows)
+    return {row[0]: dict(zip(header[3:], row[3:], strict=False)) for row in cells}
+
+
+def _is_usable(folder: IterationFolder, file: Path, lacking: str) -> bool:
+    """People move results and save them from other programs, which must not stop the updates."""
+    if not (intact := folder.is_intact(file)):
+        message = f"{file} is missing or has been edited, so the list of changes lacks {lacking}."
+        warnings.warn(message, PumperWarning, stacklevel=2)
+    return intact

@@ -1,0 +1,55 @@
+"""What an iteration is made from, whether that is GenBank records or a ready alignment."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pumper.config import Config
+from pumper.iteration.models import protein_matrix
+from pumper.records.ready import ReadyAlignment
+from pumper.records.selection import Selection
+from pumper.store.files import file_digest
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`analysis` holds the settings that shape the result. A change in any of them makes an iteration due."""
+
+    selection: Selection
+    analysis: dict[str, Any]
+    ready: ReadyAlignment | None = None
+
+
+def from_ready(config: Config, ready: ReadyAlignment) -> Inputs:
+    return Inputs(ready.selection, _tree_settings(config) | ready.fingerprints(), ready)
+
+
+def from_records(config: Config, selection: Selection) -> Inputs:
+    picked = {name: config.genes[name] for name in selection.picks}
+    genes = {}
+    for name, gene in picked.items():
+        genes[name] = {
+            "protein": gene.protein,
+            "codons": gene.codons,
+            "model": gene.model or (protein_matrix(config) if gene.protein else None),
+            "mad": config.align.mad if gene.mad is None else gene.mad,
+            "max_missing": config.align.max_missing if gene.max_missing is None else gene.max_missing,
+        }
+    analysis = {
+        "genes": genes,
+        "partitions": [[name, gene.protein, gene.codons, gene.model] for name, gene in picked.items()],
+        "guide_tree": config.align.guide_tree and file_digest(config.align.guide_tree),
+    }
+    return Inputs(selection, _tree_settings(config) | analysis)
+
+
+def _tree_settings(config: Config) -> dict[str, Any]:
+    tree, support = config.tree, config.support
+    optional = {
+        "outgroup": list(tree.outgroup or config.sampling.outgroup),
+        "constraint": {"file": file_digest(tree.constraint)} if tree.constraint else None,
+        "constraint_rank": tree.constraint_rank,
+        "bootstrap": support.bootstrap and {"replicates": support.bootstrap, "effort": support.effort},
+        "gene_trees": support.gene_trees,
+    }
+    chosen = {key: value for key, value in optional.items() if value}
+    return {"model": config.search.model, "branch_lengths": config.search.branch_lengths, **chosen}

@@ -1,0 +1,165 @@
+"""Runs a build's manifest on the cluster."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from sqlalchemy import Engine
+
+from pumper.cluster.driver import Driver
+from pumper.cluster.errors import UnavailableError
+from pumper.cluster.jobs import LEAST_JOB_BYTES, Job, State
+from pumper.cluster.remote import Remote
+from pumper.cluster.shell import Shell
+from pumper.cluster.tasks import Task
+from pumper.config import Config
+from pumper.config.cluster import ClusterSettings
+from pumper.engine.memory import format_size, parse_size
+from pumper.errors import PumperWarning
+from pumper.iteration.build import Build
+from pumper.iteration.manifest import read_manifest
+from pumper.iteration.starts import MATRIX, PARTITIONS
+from pumper.progress import Progress
+from pumper.store.cluster_jobs import Run, load_jobs, save_jobs, save_run, uncleared_runs
+from pumper.store.database import open_store
+from pumper.store.files import read_json, write_json
+from pumper.store.journal import rotated
+from pumper.store.layout import Project
+
+# The interpreter, parsimony and, on a node's first job, the compiler.
+OVERHEAD_BYTES = 600 * 2**20
+
+
+def offload(
+    project: Project, build: Build, config: Config, *, wait: bool, progress: Progress, notice: Callable[[str], None]
+) -> bool:
+    """Run the tasks that are left, and return whether all are done. Without `wait`, leave their jobs in the queue."""
+    if (settings := config.cluster) is None:
+        return True
+    run = _run_of(build, settings)
+    with open_store(project.database) as engine, Shell(settings, notice) as shell:
+        owner = _BuildOwner(project, build, config, engine, run)
+        left = (task for task in read_manifest(build.folder).values() if not (build.folder / task.marker).exists())
+        tasks = [owner.fitted(task, settings) for task in left]
+        if tasks:
+            save_run(engine, run, cleared=False)
+        jobs = [Job(**row) for row in load_jobs(engine, run)]
+        driver = Driver(Remote(shell, run.scheduler, run.folder), owner, tasks, jobs)
+        _clear(shell, engine, [other for other in uncleared_runs(engine) if other != run])
+
+        def watch() -> None:
+            states = [job.state for job in driver.open_jobs()]
+            stage = f"{states.count(State.RUNNING)} running, {states.count(State.QUEUED)} queued on {run.host}"
+            progress(stage, len(tasks) - len(driver.left), len(tasks))
+
+        try:
+            done = driver.drive(wait=wait, watch=watch)
+        except UnavailableError as error:
+            kept = "\nJobs that were submitted carry on, and the next run collects them." if driver.open_jobs() else ""
+            raise UnavailableError(str(error).rstrip() + kept) from error
+        if done:
+            _clear(shell, engine, [run] if run in uncleared_runs(engine) else [])
+        return done
+
+
+def withdraw(project: Project, settings: ClusterSettings) -> int:
+    """Cancel the project's jobs and remove its remote files. Return the number of jobs."""
+    with open_store(project.database) as engine, Shell(settings) as shell:
+        cancelled = sum(_clear_run(shell, engine, run) for run in uncleared_runs(engine))
+    for build in Build.unfinished(project):
+        build.cluster_run.unlink(missing_ok=True)
+        build.cluster_jobs.unlink(missing_ok=True)
+    return cancelled
+
+
+@dataclass
+class _BuildOwner:
+    project: Project
+    build: Build
+    config: Config
+    engine: Engine
+    run: Run
+
+    @property
+    def folder(self) -> Path:
+        return self.build.folder
+
+    def fitted(self, task: Task, settings: ClusterSettings) -> Task:
+        """Fit a task to its job. Neither threads nor memory change a result."""
+        command, threads = list(task.command), task.threads
+        if settings.threads and "--threads" in command:
+            command[command.index("--threads") + 1] = str(threads := settings.threads)
+        if settings.memory and command[0] == "search" and "--memory" not in command:
+            # Not every site limits memory by a control group, which the engine would see by itself.
+            least, _ = self._buffers
+            command += ["--memory", format_size(max(least, parse_size(settings.memory) - OVERHEAD_BYTES))]
+        return replace(task, command=command, threads=threads)
+
+    def memory(self) -> int:
+        _, full = self._buffers
+        cap = parse_size(self.config.search.memory) if self.config.search.memory else full
+        return max(LEAST_JOB_BYTES, min(full, cap) + OVERHEAD_BYTES)
+
+    def record(self, jobs: Sequence[Job]) -> None:
+        save_jobs(self.engine, self.run, map(asdict, jobs))
+        # `pumper status` reads this copy, and so never waits for the database.
+        where = {"scheduler": self.run.scheduler, "host": self.run.host}
+        rows = [row for row in load_jobs(self.engine, self.run) if Job(**row).is_open]
+        logs = [{"log": f"{self.run.host}:{self.run.folder}/{Job(**row).folder}/log"} for row in rows]
+        write_json(self.build.cluster_jobs, [row | where | log for row, log in zip(rows, logs, strict=True)])
+
+    def keep_log(self, job: Job, log: str) -> None:
+        with suppress(OSError), rotated(self.project.logs / self.folder.name / f"{job.task}.log").open("ab") as file:
+            file.write(f"== {self.run.scheduler} job {job.job_id}, {job.name}\n{log}".encode())
+
+    @cached_property
+    def _buffers(self) -> tuple[int, int]:
+        from pumper.data.alignment_io import read_alignment
+        from pumper.data.partitions import read_partitions
+        from pumper.engine.likelihood import buffer_range
+        from pumper.engine.patterns import make_genes
+
+        search, cluster = self.config.search, self.config.cluster
+        matrix = read_alignment(self.folder / MATRIX)
+        genes = make_genes(matrix, read_partitions(self.folder / PARTITIONS, matrix.num_sites), search.model)
+        return buffer_range(genes, (cluster and cluster.threads) or search.threads)
+
+
+def _run_of(build: Build, settings: ClusterSettings) -> Run:
+    """A run's name is random, so that projects can share a `workdir`, and a build begun anew meets no old job."""
+
+    def named(name: str) -> Run:
+        return Run(name, settings.host, settings.scheduler, f"{settings.workdir}/run-{name}")
+
+    if build.cluster_run.exists() and (run := Run(*read_json(build.cluster_run))) == named(run.name):
+        return run
+    run = named(f"{build.folder.name}-{os.urandom(6).hex()}")
+    write_json(build.cluster_run, run)
+    return run
+
+
+def _clear(shell: Shell, engine: Engine, runs: list[Run]) -> None:
+    """Clearing up is worth no failed tick. The next one that uses the cluster tries again."""
+    for run in runs:
+        try:
+            _clear_run(shell, engine, run)
+        except UnavailableError as error:
+            warnings.warn(f"Old files stay in {run.folder} for now. {error}", PumperWarning, stacklevel=2)
+
+
+def _clear_run(shell: Shell, engine: Engine, run: Run) -> int:
+    jobs = [job for row in load_jobs(engine, run) if (job := Job(**row)).is_open]
+    if run.host == shell.settings.host:
+        remote = Remote(shell, run.scheduler, run.folder)
+        remote.cancel(jobs)
+        remote.remove()
+    else:
+        message = f"{run.host} is no longer the cluster. Remove {run.folder} there, and cancel any jobs named pumper-*."
+        warnings.warn(message, PumperWarning, stacklevel=2)
+    save_jobs(engine, run, (asdict(replace(job, state=State.WITHDRAWN)) for job in jobs))
+    save_run(engine, run, cleared=True)
+    return len(jobs)

@@ -1,0 +1,1 @@
+"""From GenBank records to one sequence for each tip and gene, with the reason for every decision."""

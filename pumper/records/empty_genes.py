@@ -1,0 +1,63 @@
+"""What becomes of a gene for which nothing was picked."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+
+from sqlalchemy import Connection
+
+from pumper.errors import InputError
+from pumper.records.scope import Scope
+from pumper.records.selection import Decision
+from pumper.store import hits, memos
+
+_EMPTIED = "resting"  # as databases hold it
+
+
+def check_genes(
+    connection: Connection, scope: Scope, picked: Collection[str], decisions: Sequence[Decision]
+) -> list[str]:
+    """Return the genes that have lost their last sequence under settings that once found some.
+
+    Their records were withdrawn or were suspects, perhaps with nobody watching, so the other genes go on without them.
+
+    Raises:
+        InputError: If a gene is empty under settings that never found any, or if every gene is empty.
+    """
+    emptied = []
+    for gene in scope.config.genes:
+        memo, settings = f"picks of {gene}", _settings(connection, scope, gene)
+        if gene not in picked:
+            if not picked or not any(memos.recall(connection, memo, state) for state in (settings, _EMPTIED)):
+                raise InputError(_no_hits(connection, scope, gene, decisions))
+            emptied.append(gene)
+        memos.is_news(connection, memo, settings if gene in picked else _EMPTIED)
+    return emptied
+
+
+def _settings(connection: Connection, scope: Scope, gene: str) -> object:
+    """Paths are left out, since a project may move."""
+    return [
+        scope.config.model_dump_json(include={"clade", "filters", "sampling"}),
+        scope.config.genes[gene].model_dump_json(exclude={"exemplars", "sequences"}),
+        hits.load_exemplars(connection, gene),
+    ]
+
+
+def _no_hits(connection: Connection, scope: Scope, gene: str, decisions: Sequence[Decision]) -> str:
+    start = f"The gene {gene} has no hits"
+    if refused := [decision.reason.partition(":")[0] for decision in decisions if decision.gene == gene]:
+        return (
+            f"{start}: all {len(refused):,} of its sequences are left out (mostly: {_commonest(refused)}). "
+            "Check its `exemplars` and the `filters`."
+        )
+    if not scope.usable:
+        reason = _commonest(str(scope.refusal(record)) for record in scope.records if scope.inside(record))
+        return f"{start}: every record of the clade is left out (mostly: {reason}). Check `filters` and `sampling`."
+    records = f"none of the {len(scope.usable):,} usable records of {scope.config.clade}"
+    if hits.load_exemplars(connection, gene):
+        return f"{start}: {records} is annotated with it or resembles its exemplars. Check them, or leave the gene out."
+    return f"{start}: {records} names it. Check the spelling, or give the gene `names` or `exemplars`."
+
+
+def _commonest(reasons: Iterable[str]) -> str:
+    return max(Counter(reasons).items(), key=lambda pair: pair[1], default=("it is empty", 0))[0]

@@ -1,0 +1,167 @@
+"""Picks one sequence for each tip and gene, and gives the reason for every record."""
+
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from sqlalchemy import Connection
+
+from pumper.data.names import name_key, safe_labels
+from pumper.errors import InputError, PumperWarning
+from pumper.genbank.record import unversioned, version
+from pumper.genbank.species import Tip
+from pumper.records.candidates import GenePicker
+from pumper.records.empty_genes import check_genes
+from pumper.records.exclusions import Exclusions
+from pumper.records.scope import Scope
+from pumper.records.selection import EVERY_GENE, EXCLUDED, OWN, WITHDRAWN, Decision, Pick, Selection, Taxon
+from pumper.store import decisions as ledger
+from pumper.store import memos
+from pumper.store.records import OfferedRecord
+from pumper.store.taxa import Identity, identify, load_names
+
+
+def select(connection: Connection, scope: Scope, offered: Sequence[OfferedRecord], exclusions: Exclusions) -> Selection:
+    """Select from records that have been searched for the genes, and store the taxa and the decisions.
+
+    `offered` has every copy on offer, including those that are superseded or hidden by their date.
+    """
+    tips = _tips(scope)
+    spellings = _spellings(connection, scope, tips)
+    picks: dict[str, dict[str, Pick]] = {}
+    decisions: list[Decision] = []
+    for gene in scope.config.genes:
+        picker = GenePicker(connection, scope, gene, exclusions)
+        if found := picker.pick(tips, _assign(gene, picker.own_sequences(), spellings)):
+            picks[gene] = found
+        decisions += picker.decisions
+    emptied = check_genes(connection, scope, picks.keys(), decisions)
+    _warn_once(
+        connection, "resting", emptied, "These genes have no sequence left, and are left out until they have one"
+    )
+    taxa = _taxa(connection, scope, tips, sorted({name for each in picks.values() for name in each}))
+    last_sync = [Decision(*entry) for entry in ledger.load_last_sync(connection)]
+    decisions += _unused(scope, {decision.accession for decision in decisions})
+    decisions += _superseded(scope, offered, last_sync)
+    decisions = sorted({decision[:2]: decision for decision in decisions}.values())
+    ledger.save_last_sync(connection, last_sync, decisions)
+    _warn_once(connection, "unmatched", scope.unmatched(), "No record matches these entries of the config")
+    damaged = [f"{record.accession} ({record.problem})" for record in scope.records if record.problem]
+    _warn_once(connection, "set aside", damaged, "These records cannot be read, and are set aside")
+    return Selection(
+        sorted(taxa.values(), key=lambda taxon: taxon.label),
+        {gene: dict(sorted((taxa[name].id, pick) for name, pick in each.items())) for gene, each in picks.items()},
+        [name for name, gene in scope.config.genes.items() if gene.protein and name in picks],
+        decisions,
+    )
+
+
+def _tips(scope: Scope) -> dict[str, Tip]:
+    """Organisms that give their tip the same name are one tip, which the best-placed of them describes."""
+    tips = [scope.placements[id_].tip for id_ in {record.organism_id for record in scope.usable}]
+    tips.sort(key=lambda tip: (tip.taxid in scope.taxonomy.nodes, tip.taxid or 0, len(tip.lineage), repr(tip.lineage)))
+    return {tip.name: tip for tip in tips}
+
+
+def _spellings(connection: Connection, scope: Scope, tips: Mapping[str, Tip]) -> dict[str, str]:
+    """Map the keys of the names that a user's sequence may bear, former ones included, to their tips."""
+    if not any(gene.sequences for gene in scope.config.genes.values()):
+        return {}
+    by_taxid = {tip.taxid: name for name, tip in tips.items() if tip.taxid}
+    former: dict[str, str] = {}
+    for taxid, names in load_names(connection):
+        tip = by_taxid.get(scope.taxonomy.current(taxid) or taxid or 0, names[-1])
+        former |= dict.fromkeys(names if tip in tips else [], tip)
+    return {name_key(name).casefold(): tip for name, tip in (former | {name: name for name in tips}).items()}
+
+
+def _assign(
+    gene: str, own: Mapping[str, tuple[str, str]], spellings: dict[str, str]
+) -> dict[str, tuple[str, str, str]]:
+    """File a user's sequences under their tips. A new name founds a tip, which other genes then find in `spellings`."""
+    assigned: dict[str, tuple[str, str, str]] = {}
+    for name, (sequence, reason) in own.items():
+        tip = spellings.setdefault(name_key(name).casefold(), name)
+        if tip in assigned:
+            raise InputError(
+                f"Your sequences {assigned[tip][0]!r} and {name!r} of {gene} name the same taxon. Rename one."
+            )
+        assigned[tip] = name, sequence, reason
+    return assigned
+
+
+def _taxa(connection: Connection, scope: Scope, tips: Mapping[str, Tip], names: list[str]) -> dict[str, Taxon]:
+    merged_into = defaultdict(list)
+    for old, new in scope.taxonomy.merged.items():
+        merged_into[new].append(old)
+    members: dict[str, set[int]] = defaultdict(set)
+    outgroup = set()
+    for placement in scope.placements.values():
+        for taxid in filter(None, (placement.taxid, placement.tip.taxid)):
+            members[placement.tip.name].update([taxid, *merged_into.get(taxid, [])])
+        if placement.outgroup:
+            outgroup.add(placement.tip.name)
+    described = [tips.get(name, Tip(name, None, (), None)) for name in names]
+    ids = identify(connection, [Identity(tip.name, tip.taxid, sorted(members[tip.name])) for tip in described])
+    labels = safe_labels(re.sub(r"\.? ", "_", name) if name in tips else name for name in names)
+    changed = [
+        f"{name!r} as {label}" for name, label in zip(names, labels, strict=True) if name not in tips and name != label
+    ]
+    _warn_once(connection, "labels", changed, "Other programs would refuse some of your names, so the trees show")
+    return {
+        tip.name: Taxon(
+            id_, label, tip.taxid, tip.name, tuple((step.rank, step.name) for step in tip.lineage), tip.name in outgroup
+        )
+        for tip, id_, label in zip(described, ids, labels, strict=True)
+    }
+
+
+def _unused(scope: Scope, decided: set[str]) -> list[Decision]:
+    """Account for the records that were not searched, or in which nothing was found."""
+    nothing = f"no sequence of {' or '.join(scope.config.genes)} was found in it, by annotation or by similarity"
+    return [
+        Decision(
+            record.accession,
+            EVERY_GENE,
+            EXCLUDED,
+            scope.refusal(record) or nothing,
+            scope.placements[record.organism_id].tip.name,
+        )
+        for record in scope.records
+        if record.accession not in decided
+    ]
+
+
+def _superseded(scope: Scope, offered: Sequence[OfferedRecord], last_sync: Iterable[Decision]) -> list[Decision]:
+    """Account for the records that an earlier sync decided on and are no longer current, and unreadable versions."""
+    current = {unversioned(record.accession): record for record in scope.records}
+    on_offer = {copy.accession for copy in offered}
+    kept = {record.accession for record in scope.records}
+    decisions = []
+    for accession, gene, _, _, species in last_sync:
+        # A row of a ready alignment has its name as its accession, and is no record either.
+        if (
+            accession in kept
+            or accession == species
+            or accession.startswith(OWN)
+            or gene not in (EVERY_GENE, *scope.config.genes)
+        ):
+            continue
+        if successor := current.get(unversioned(accession)):
+            reason = f"replaced by {successor.accession}"
+        else:
+            reason = "dated after --as-of" if accession in on_offer else "the source no longer offers it"
+        decisions.append(Decision(accession, gene, WITHDRAWN, reason, species))
+    for copy in (copy for copy in offered if copy.problem):
+        if (used := current.get(unversioned(copy.accession))) and version(copy.accession) > version(used.accession):
+            species = scope.placements[used.organism_id].tip.name
+            decisions.append(Decision(copy.accession, EVERY_GENE, EXCLUDED, f"set aside: {copy.problem}", species))
+    return decisions
+
+
+def _warn_once(connection: Connection, topic: str, items: Sequence[str], message: str) -> None:
+    """Warn only when the list has changed, since cron mails every warning."""
+    if memos.is_news(connection, f"warning: {topic}", items) and items:
+        more = f", and {len(items) - 5:,} more" if len(items) > 5 else ""
+        warnings.warn(f"{message}: {', '.join(items[:5])}{more}.", PumperWarning, stacklevel=2)

@@ -1,0 +1,165 @@
+"""Decides which records the project may use, from their organisms and the config alone."""
+
+import difflib
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from pumper.config.records import RecordsConfig
+from pumper.errors import InputError
+from pumper.genbank.record import Organism, unversioned, version
+from pumper.genbank.species import Tip, tip_of
+from pumper.genbank.taxonomy import Taxonomy
+from pumper.store.records import OfferedRecord
+
+_DOUBTS = {
+    "sp": "not identified to species",
+    "cf": "identified only with doubt (cf.)",
+    "aff": "only akin to a named species (aff.)",
+    "hybrid": "a hybrid",
+    "environmental": "an environmental sample",
+    "unverified": "marked UNVERIFIED by GenBank",
+}
+
+Handle = int | str
+"""A taxid, or a name in lower case."""
+
+
+class Placement(NamedTuple):
+    """An organism's place in the project. `handles` are those of all the taxa that it belongs to."""
+
+    tip: Tip
+    taxid: int | None
+    handles: frozenset[Handle]
+    outgroup: bool
+    refusal: str | None
+
+
+def current_copies(offered: Iterable[OfferedRecord], origins: Sequence[str], as_of: date | None) -> list[OfferedRecord]:
+    """Return the copy of each accession that counts: readable, then of the highest version, date and origin."""
+    order = {origin: position for position, origin in enumerate(origins)}
+    shown = [copy for copy in offered if as_of is None or copy.date <= as_of.isoformat()]
+    shown.sort(key=lambda copy: (not copy.problem, version(copy.accession), copy.date, order[copy.origin], copy.id))
+    return sorted({unversioned(copy.accession): copy for copy in shown}.values(), key=lambda copy: copy.accession)
+
+
+def listed(accession: str, accessions: Collection[str]) -> bool:
+    """An accession that is listed without a version stands for every version."""
+    return bool(accessions) and (accession in accessions or unversioned(accession) in accessions)
+
+
+def resolve(taxonomy: Taxonomy, name: str, key: str) -> Handle:
+    """Return the handle of the clade or an outgroup taxon, which the config names under `key`."""
+    if not taxonomy.nodes and not taxonomy.meanings:
+        if name.isdecimal():
+            raise InputError(f"`{key}` is the taxid {name}, but lineage lines hold only names. Give the taxon's name.")
+        return name.lower()
+    taxid = taxonomy.resolve(name, key)
+    if taxid is None:
+        hint = _nearest(name, [node.name for node in taxonomy.nodes.values()])
+        raise InputError(f"The taxonomy has no taxon {name}, so it has no records. Check `{key}`.{hint}")
+    return taxid
+
+
+def _nearest(name: str, names: Iterable[str]) -> str:
+    close = difflib.get_close_matches(name, sorted(set(names)), n=1, cutoff=0.8)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
+class Scope:
+    """The current records, each with the placement of its organism."""
+
+    def __init__(
+        self, config: RecordsConfig, taxonomy: Taxonomy, organisms: Mapping[int, Organism], records: list[OfferedRecord]
+    ) -> None:
+        self.config = config
+        self.taxonomy = taxonomy
+        self.records = records
+        self._forced = set(config.filters.force_accessions)
+        self._excluded = set(config.filters.exclude_accessions)
+        self._clade = resolve(taxonomy, config.clade, "clade") if config.clade else ""
+        self._outgroup = {
+            resolve(taxonomy, name, "sampling.outgroup")
+            for name in config.sampling.outgroup
+            if not (config.may_be_a_title(name) and taxonomy.nodes) or taxonomy.resolve(name, "sampling.outgroup")
+        }
+        self._unwanted = self._handles(config.filters.exclude_taxa)
+        self._wanted = self._handles(config.sampling.taxa)
+        # Records keep a species' old name until they are touched, so the latest record of a taxid speaks for all.
+        spellings = [record.organism_id for record in sorted(records, key=lambda record: (record.date, record.id))]
+        latest = {organisms[id_].taxid: organisms[id_] for id_ in spellings if organisms[id_].name}
+        latest.pop(None, None)
+        self.placements = {
+            id_: self._place(latest.get(organisms[id_].taxid, organisms[id_]), organisms[id_].name)
+            for id_ in set(spellings)
+        }
+        self.usable = [record for record in records if self.refusal(record) is None]
+
+    def forced(self, record: OfferedRecord) -> bool:
+        return listed(record.accession, self._forced)
+
+    def inside(self, record: OfferedRecord) -> bool:
+        return self._clade in self.placements[record.organism_id].handles
+
+    def refusal(self, record: OfferedRecord) -> str | None:
+        """Say why a record is not searched for genes at all."""
+        if record.problem:
+            return f"set aside: {record.problem}"
+        if listed(record.accession, self._excluded):
+            return "listed in filters.exclude_accessions"
+        if self.forced(record):
+            return None
+        doubts = [_DOUBTS[doubt] for doubt in record.doubts.split() if doubt not in self.config.filters.allow]
+        return self.placements[record.organism_id].refusal or next(iter(doubts), None)
+
+    def unmatched(self) -> list[str]:
+        """Return the config's taxa and forced accessions that no record belongs to."""
+        seen = frozenset().union(*(placement.handles for placement in self.placements.values()))
+        sampling, filters = self.config.sampling, self.config.filters
+        names = [*sampling.taxa, *sampling.outgroup, *filters.exclude_taxa]
+        present = {form for record in self.records for form in (record.accession, unversioned(record.accession))}
+        missing = [self.config.cite(name) for name in names if seen.isdisjoint(self._handles([name]))]
+        return missing + [accession for accession in filters.force_accessions if accession not in present]
+
+    def check_clade(self, as_of: date | None) -> None:
+        """Refuse a clade that has no records, or whose name in lineage lines means taxa of different kingdoms."""
+        inside = [placement.tip.lineage for placement in self.placements.values() if self._clade in placement.handles]
+        if not inside:
+            names = [step.name for placement in self.placements.values() for step in placement.tip.lineage]
+            dated = f" dated {as_of} or earlier" if as_of else ""
+            where = f"the {len(self.records):,} records{dated} in `source.records`"
+            cause = f"None of {where} belongs to it" if self.config.source else f"NCBI has none of these genes{dated}"
+            hint = _nearest(self.config.clade or "", names)
+            raise InputError(f"The clade {self.config.clade} has no records. {cause}. Check `clade` and `genes`.{hint}")
+        deep = [[step.name for step in lineage] for lineage in inside if len(lineage) > 4]
+        kingdoms = {"; ".join(names[:2]) for names in deep if self._clade not in (names[0].lower(), names[1].lower())}
+        if isinstance(self._clade, str) and len(kingdoms) > 1:
+            raise InputError(
+                f"The name {self.config.clade} means taxa in {' and in '.join(sorted(kingdoms))}. "
+                "Give a taxid as `clade`, with a dump as `source.taxonomy`."
+            )
+
+    def _handles(self, names: Iterable[str]) -> dict[Handle, str]:
+        handles: dict[Handle, str] = {}
+        for name in names:
+            taxids = [int(name)] if name.isdecimal() else self.taxonomy.meanings.get(name.lower(), [])
+            handles |= dict.fromkeys([name.lower(), *(self.taxonomy.current(taxid) or taxid for taxid in taxids)], name)
+        return handles
+
+    def _place(self, organism: Organism, spelling: str) -> Placement:
+        lineage = self.taxonomy.place(organism._replace(name=organism.name or "unknown"))
+        tip = tip_of(lineage, self.config.sampling.rank, organism.name)
+        steps = (*lineage, *tip_of(lineage, "species").lineage[-1:], *tip_of(lineage, "genus").lineage[-1:])
+        handles = frozenset([spelling.lower(), *(h for step in steps for h in (step.taxid, step.name.lower()) if h)])
+        outgroup = not self._outgroup.isdisjoint(handles)
+        inside = self._clade in handles
+        refusal = None
+        if not inside and not outgroup:
+            refusal = f"outside the clade {self.config.clade}"
+        elif unwanted := sorted(self._unwanted[handle] for handle in handles if handle in self._unwanted):
+            refusal = f"{unwanted[0]} is listed in filters.exclude_taxa"
+        elif self._wanted and not outgroup and handles.isdisjoint(self._wanted):
+            refusal = "not listed in sampling.taxa"
+        elif tip.doubt and tip.doubt not in self.config.filters.allow:
+            refusal = f"{lineage[-1].name} is {_DOUBTS[tip.doubt]}"
+        return Placement(tip, self.taxonomy.current(organism.taxid) or organism.taxid, handles, outgroup, refusal)

@@ -1,0 +1,87 @@
+"""Brings the stored records up to date with their source, and selects from them."""
+
+from collections.abc import Collection
+from datetime import date
+
+from sqlalchemy import Connection, Engine
+
+from pumper.config.records import RecordsConfig
+from pumper.errors import PumperError
+from pumper.genbank.record import Organism, unversioned
+from pumper.genbank.taxonomy import Taxonomy
+from pumper.progress import Progress
+from pumper.records.exclusions import Exclusions
+from pumper.records.find_genes import find_genes
+from pumper.records.pick import select
+from pumper.records.scope import Scope, current_copies, listed
+from pumper.records.selection import Selection
+from pumper.records.source import RecordSource, named_accessions
+from pumper.store import records
+
+MASS_LOSS = 0.1
+"""A larger share of the records vanishing at once is more likely a fault than news."""
+
+
+def sync(
+    config: RecordsConfig,
+    engine: Engine,
+    *,
+    as_of: date | None = None,
+    force: bool = False,
+    exclusions: Exclusions | None = None,
+    progress: Progress | None = None,
+) -> Selection:
+    """Sync and select in one transaction. After an error nothing has changed, except that downloads are kept.
+
+    `as_of` hides records with a later LOCUS date, and `force` accepts a mass loss of records.
+    """
+    progress = progress or (lambda what, done, total: None)
+    exclusions = exclusions or Exclusions()
+    if config.clade is None:
+        with engine.begin() as connection:
+            return select(connection, Scope(config, Taxonomy(), {}, []), [], exclusions)
+    source = _source(config, progress)
+    source.prepare(engine)
+    with engine.begin() as connection:
+        offered, origins = _take_offer(connection, source, force)
+        organisms = {id_: Organism(*key) for id_, key in records.load_organisms(connection).items()}
+        scope = Scope(config, source.taxonomy(connection), organisms, current_copies(offered, origins, as_of))
+        scope.check_clade(as_of)
+        asked = set(named_accessions(config))
+        named = [copy for copy in offered if listed(copy.accession, asked) and not copy.problem]
+        source.complete(connection, [record for record in (*scope.usable, *named) if not record.has_body])
+        find_genes(connection, scope, offered, progress)
+        return select(connection, scope, offered, exclusions)
+
+
+def _source(config: RecordsConfig, progress: Progress) -> RecordSource:
+    if config.source:
+        from pumper.records.source_files import FileSource
+
+        return FileSource(config, config.source, progress)
+    from pumper.records.source_ncbi import NcbiSource
+
+    return NcbiSource(config, progress)
+
+
+def _take_offer(
+    connection: Connection, source: RecordSource, force: bool
+) -> tuple[list[records.OfferedRecord], list[str]]:
+    earlier_origins, before = records.known_origins(connection), records.load_offered(connection)
+    origins = source.offer(connection)
+    records.keep_origins(connection, set(origins))
+    offered = records.load_offered(connection)
+    if not force and source.comparable(earlier_origins):
+        _check_loss(before, offered)
+    return offered, origins
+
+
+def _check_loss(before: Collection[records.OfferedRecord], after: Collection[records.OfferedRecord]) -> None:
+    had = {unversioned(copy.accession) for copy in before if copy.has_body}
+    lost = sorted(had.difference(unversioned(copy.accession) for copy in after if not copy.problem))
+    if len(lost) > MASS_LOSS * len(had):
+        raise PumperError(
+            f"{len(lost):,} of the project's {len(had):,} records ({len(lost) / len(had):.0%}) have vanished at once, "
+            f"such as {', '.join(lost[:3])}. More than {MASS_LOSS:.0%} usually means a missing or cut-off file, or a "
+            "fault at NCBI, so nothing was changed. If they are really gone, run again with --force."
+        )

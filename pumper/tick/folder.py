@@ -1,0 +1,130 @@
+"""One tick's own folder, through which its processes talk to the one that leads it."""
+
+import json
+import os
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pumper.errors import InputError, PumperError
+from pumper.iteration.build import Build, Options, Verdict
+from pumper.store.files import read_json, write_json
+from pumper.store.layout import Project
+
+
+class Activity(NamedTuple):
+    """A step that has begun and not yet succeeded. Its name is that of its log."""
+
+    name: str
+    log: str
+    stage: str = ""
+    done: float = 0
+    total: float | None = None
+
+
+@dataclass(frozen=True)
+class Tick:
+    """`.pumper/tick-XXXX`. The next leader removes it, which tells stragglers that their tick is over."""
+
+    project: Project
+    name: str
+
+    @classmethod
+    def new(cls, project: Project) -> "Tick":
+        return cls(project, f"tick-{os.urandom(4).hex()}")
+
+    @classmethod
+    def found_in(cls, project: Project) -> list["Tick"]:
+        return [cls(project, folder.name) for folder in project.work.glob("tick-*")]
+
+    @property
+    def folder(self) -> Path:
+        return self.project.work / self.name
+
+    @property
+    def selection(self) -> Path:
+        return self.folder / "selection.json"
+
+    @property
+    def synced(self) -> Path:
+        return self.folder / "synced"
+
+    @property
+    def verdict_file(self) -> Path:
+        return self.folder / "verdict.json"
+
+    @property
+    def offloaded(self) -> Path:
+        return self.folder / "offloaded"
+
+    @property
+    def waiting(self) -> Path:
+        """Exists if this tick leaves its build to a later one, for no fault of the build's own."""
+        return self.folder / "waiting"
+
+    @property
+    def best_tree(self) -> Path:
+        """A copy of the tree that this tick has published."""
+        return self.folder / "best.tree"
+
+    def begin(self, options: Options) -> None:
+        write_json(self.folder / "options.json", options._asdict())
+        (self.folder / "steps").mkdir()
+
+    @cached_property
+    def options(self) -> Options:
+        return Options(**read_json(self.folder / "options.json"))
+
+    def verdict(self) -> Verdict | None:
+        return Verdict(**read_json(self.verdict_file)) if self.verdict_file.exists() else None
+
+    def build(self) -> Build | None:
+        verdict = self.verdict()
+        return Build(self.project.work / verdict.build) if verdict and verdict.build else None
+
+    def publishes(self) -> bool:
+        """Tell whether an iteration is due, and is not left waiting for the cluster."""
+        return self.build() is not None and not self.waiting.exists()
+
+    # What follows is for people to read. It must not turn a full disk, or a half-written note, into a second failure.
+
+    def note_activity(self, activity: Activity) -> None:
+        with suppress(OSError):
+            partial = self.folder / "steps" / f".{activity.name}"
+            partial.write_text(json.dumps(activity))
+            partial.replace(self.folder / "steps" / f"{activity.name}.json")
+
+    def end_activity(self, name: str) -> None:
+        (self.folder / "steps" / f"{name}.json").unlink(missing_ok=True)
+
+    def activities(self) -> list[Activity]:
+        return [Activity(*note) for note in self._notes("steps/*.json")]
+
+    def note_warning(self, message: str) -> None:
+        self._note("warning", message)
+
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(self._notes("warning-*.json")))
+
+    def note_failure(self, error: PumperError) -> None:
+        self._note("failure", [error.exit_status, str(error)])
+
+    def failure(self) -> PumperError | None:
+        """Return the first failure that a step has explained."""
+        for status, message in self._notes("failure-*.json"):
+            return (InputError if status == InputError.exit_status else PumperError)(message)
+        return None
+
+    def _note(self, kind: str, content: object) -> None:
+        with suppress(OSError):
+            (self.folder / f"{kind}-{time.time_ns()}-{os.getpid()}.json").write_text(json.dumps(content))
+
+    def _notes(self, pattern: str) -> list[Any]:
+        notes = []
+        for path in sorted(self.folder.glob(pattern)):
+            with suppress(OSError, ValueError):
+                notes.append(read_json(path))
+        return notes

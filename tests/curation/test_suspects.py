@@ -1,0 +1,145 @@
+import csv
+import gzip
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+
+from pumper.curation.lineages import Tip
+from pumper.curation.suspects import find_suspects
+from pumper.data.alignment import Alignment
+from pumper.data.alignment_io import read_alignment, write_fasta
+from pumper.simulate.flatfile import format_record
+from pumper.simulate.sequences import simulate_alignment
+from pumper.simulate.trees import birth_death_tree
+from tests.curation.swaps import Corpus
+from tests.projects import SMALL_SEARCH, configure, copy_project, pumper, summary, tick
+from tests.report.reports import made_up_report
+
+REPORT = made_up_report(birth_death_tree(90, seed=5))
+GENES = {gene: simulate_alignment(REPORT.tree, 900, seed=seed) for seed, gene in enumerate("abc")}
+TIPS = [tip._replace(accessions=dict.fromkeys(GENES, ""), public=frozenset()) for tip in REPORT.tips]
+
+
+def suspects_of(project):
+    with (project.latest / "suspects.tsv").open(newline="") as file:
+        return list(csv.DictReader(file, delimiter="\t"))
+
+
+def with_row(gene, tip, row):
+    rows = GENES[gene].rows.copy()
+    rows[tip] = row
+    return GENES | {gene: Alignment(GENES[gene].names, rows)}
+
+
+def farthest_from(tip):
+    return int((GENES["a"].rows != GENES["a"].rows[tip]).sum(axis=1).argmax())
+
+
+@pytest.mark.parametrize("name", ["turtles", "birds"])
+def test_sequences_swapped_between_real_families_are_flagged(name, tmp_path):
+    corpus = Corpus.load(tmp_path, name)
+    found, wrong = np.transpose([corpus.trial(seed) for seed in range(3)])
+    assert found.mean() >= 9 and wrong.max() <= 0.05
+
+
+def test_clean_data_have_no_suspects_even_as_fragments():
+    assert not find_suspects(REPORT.tree, TIPS, GENES)
+    rows = GENES["a"].rows.copy()
+    rows[::3, 200:] = rows[1::3, :600] = ord("-")
+    assert not find_suspects(REPORT.tree, TIPS, GENES | {"a": Alignment(GENES["a"].names, rows)})
+
+
+@pytest.mark.parametrize("tip", [0, 31, 77])
+def test_a_copy_of_a_stranger_is_blamed_and_the_stranger_is_not(tip):
+    stranger = farthest_from(tip)
+    found = find_suspects(REPORT.tree, TIPS, with_row("b", tip, GENES["b"].rows[stranger]))
+    assert list(found) == [(TIPS[tip].label, "b")]
+    assert f"Far from its relatives. It differs by 0.0% from {TIPS[stranger].name}" in found[TIPS[tip].label, "b"]
+
+
+def test_a_stranger_in_another_batch_is_not_blamed_either(monkeypatch):
+    genes = with_row("b", 31, GENES["b"].rows[farthest_from(31)])
+    monkeypatch.setattr("pumper.curation.suspects.BATCH", 20)
+    assert [label for label, gene in find_suspects(REPORT.tree, TIPS, genes) if gene == "b"] == [TIPS[31].label]
+
+
+def test_the_other_genes_of_a_suspect_record_are_suspects_too():
+    tips = [tip._replace(accessions={"a": "X1.1", "b": "X1.1", "c": "X2.1"}, public=frozenset(GENES)) for tip in TIPS]
+    found = find_suspects(REPORT.tree, tips, with_row("b", 31, GENES["b"].rows[farthest_from(31)]))
+    assert [gene for _, gene in found] == ["a", "b"] and "same record" in found[TIPS[31].label, "a"]
+
+
+def test_without_a_taxonomy_the_other_genes_tell():
+    tips = [Tip(tip.label, tip.name, (), tip.accessions) for tip in TIPS]
+    found = find_suspects(REPORT.tree, tips, with_row("b", 31, GENES["b"].rows[farthest_from(31)]))
+    assert list(found) == [(TIPS[31].label, "b")] and "In conflict" in found[TIPS[31].label, "b"]
+
+
+def test_an_extreme_branch_is_laid_to_its_gene_unless_it_is_the_outgroup():
+    tips = [Tip(tip.label, tip.name, (), tip.accessions) for tip in TIPS]
+    genes, length = with_row("c", 8, GENES["c"].rows[8][::-1]), REPORT.tree.length.copy()
+    length[8] = 2
+    tree = replace(REPORT.tree, length=length)
+    found = find_suspects(tree, tips, genes)
+    assert list(found) == [(TIPS[8].label, "c")] and "extreme branch" in found[TIPS[8].label, "c"]
+    assert "extreme" not in str(find_suspects(tree, tips, genes, outgroup=[TIPS[8].label]))
+
+
+@pytest.fixture(scope="module")
+def mislabelled(followed, clade, tmp_path_factory):
+    """The followed project after a record has taken the bases of another family's, and that record's accession."""
+    project = copy_project(followed, tmp_path_factory.mktemp("mislabelled") / "project")
+    picked = {line.split("\t")[3] for line in (project.latest / "taxa.tsv").read_text().splitlines()}
+    records = [record for record in clade.records if record.accession in picked]
+    alike = [record for record in records if record.features == records[0].features]
+    victim = alike[0]
+    donor = max(alike, key=lambda record: sum(a != b for a, b in zip(record.sequence, victim.sequence, strict=True)))
+    with gzip.open(project.folder / "records.gb.gz", "wt") as file:
+        file.writelines(format_record(r._replace(sequence=donor.sequence) if r is victim else r) for r in clade.records)
+    tick(project)
+    return project, victim.accession
+
+
+def test_a_suspect_is_only_flagged_until_its_config_line_is_used(mislabelled, tmp_path):
+    project, accession = copy_project(mislabelled[0], tmp_path / "copy"), mislabelled[1]
+    (row,) = suspects_of(project)
+    assert (row["accession"], row["gene"], summary(project)["num_suspects"]) == (accession, "cytb", 1)
+    assert tick(project)["iteration"] == 2 and accession in (project.latest / "taxa.tsv").read_text()
+    configure(project.folder, **yaml.safe_load(row["config"]))
+    tick(project)
+    assert accession not in (project.latest / "taxa.tsv").read_text() and not suspects_of(project)
+
+
+def test_removal_on_request_lasts_has_a_reason_and_can_be_undone(mislabelled, tmp_path):
+    project, accession = copy_project(mislabelled[0], tmp_path / "copy"), mislabelled[1]
+    configure(project.folder, suspects={"remove": True})
+    assert tick(project)["iteration"] == tick(project)["iteration"] == 3
+    assert accession not in (project.latest / "taxa.tsv").read_text()
+    assert "removed as a suspect of iteration 2" in pumper("why", accession, "--project", project.folder).out
+    configure(project.folder, suspects={"remove": True, "accept": [accession.partition(".")[0]]})
+    assert tick(project)["iteration"] == tick(project)["iteration"] == 4
+    assert accession in (project.latest / "taxa.tsv").read_text() and not suspects_of(project)
+
+
+def test_the_config_line_also_leaves_out_a_row_of_a_ready_alignment(oddly_named, tmp_path):
+    project = copy_project(oddly_named, tmp_path / "copy")
+    row = next(row for row in suspects_of(project) if row["species"] == "'=HYPERLINK(1)")
+    configure(project.folder, **yaml.safe_load(row["config"]))
+    tick(project)
+    assert "HYPERLINK_1" not in read_alignment(project.latest / "genes" / f"{row['gene']}.fasta").names
+    assert "listed in suspects.exclude" in (project.latest / "decisions.tsv").read_text()
+
+
+def test_own_sequences_can_be_left_out_and_groups_without_a_shared_gene_are_warned_of(tmp_path):
+    names = GENES["a"].names
+    write_fasta(GENES["a"].take(names[:5]), tmp_path / "a.fasta")
+    write_fasta(GENES["b"].take(names[4:9]), tmp_path / "b.fasta")
+    genes = {gene: {"sequences": f"{gene}.fasta"} for gene in "ab"}
+    configure(tmp_path, genes=genes, search=SMALL_SEARCH, suspects={"exclude": {"c": [names[4]]}})
+    assert "names the gene c" in pumper("run", tmp_path).err
+    configure(tmp_path, suspects={"exclude": {"b": [names[4]]}})
+    ended = pumper("run", tmp_path)
+    assert ended.status == 0 and "2 groups of taxa have no gene in common" in ended.err
+    assert "no gene in common" in (tmp_path / "latest/report.html").read_text()
