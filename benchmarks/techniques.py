@@ -16,8 +16,8 @@ from pumper.data.partitions import read_partitions
 from pumper.engine.analysis import Analysis, Lengths
 from pumper.engine.fit import fit_all, fit_models
 from pumper.engine.likelihood import SINGLE, Likelihood, Resources
-from pumper.engine.patterns import make_genes
-from pumper.engine.pieces import cut_genes, demand_of
+from pumper.engine.patterns import compress_partitions
+from pumper.engine.pieces import cut_partitions, demand_of
 from pumper.engine.topology import preorder
 from pumper.search.plans import USUAL
 from pumper.search.spr import make_sweep, sweep_nodes
@@ -41,18 +41,21 @@ def timed(function, *arguments, **options):
 def with_induced_trees(analysis, on, resources):
     """Without induced trees every gene has every taxon, and its own length for every branch of the whole tree."""
     fitch = build_start(analysis, None, None).fitch
-    genes, trees = make_genes(analysis.alignment, analysis.partitions, induced=on), analysis.length_sets(fitch.tree)
-    models = [gene.initial_model() for gene in genes]
-    with Likelihood(genes, models, analysis.length_sets(fitch.tree), resources=resources) as exact:
+    partitions, trees = (
+        compress_partitions(analysis.alignment, analysis.partitions, induced=on),
+        analysis.length_sets(fitch.tree),
+    )
+    models = [partition.initial_model() for partition in partitions]
+    with Likelihood(partitions, models, analysis.length_sets(fitch.tree), resources=resources) as exact:
         score, close_fit = exact.score(), timed(fit_all, exact, 1, scaled=False)
-    with Likelihood(genes, models, trees, precision=SINGLE, resources=resources) as likelihood:
+    with Likelihood(partitions, models, trees, precision=SINGLE, resources=resources) as likelihood:
         fit = timed(fit_all, likelihood, 10, scaled=False)
         sweep, nodes = make_sweep(fitch), preorder(trees[0]) // 4
         for name, value in vars(USUAL).items():
             setattr(sweep, name, value)
         sweep.order, sweep.due[:], sweep.least_gain = nodes[nodes >= trees[0].tips], True, 0.02
         moves = timed(sweep_nodes, likelihood.engine, sweep, 0, len(sweep.order), len(sweep.due))
-    demands = [demand_of(genes[cut.gene], cut, SINGLE) for cut in cut_genes(genes, 1)]
+    demands = [demand_of(partitions[cut.partition], cut, SINGLE) for cut in cut_partitions(partitions, 1)]
     return score, close_fit, fit, moves, sum(demand.taxa * demand.slot for demand in demands) / 2**20
 
 
@@ -75,7 +78,7 @@ def repeats(_):
             analysis.length_sets(build_start(analysis, None, None).fitch.tree),
             analysis.starting_models(None),
         )
-        with Likelihood(analysis.genes, models, trees, resources=Resources(repeats=on)) as likelihood:
+        with Likelihood(analysis.compressed, models, trees, resources=Resources(repeats=on)) as likelihood:
             seconds[on] = timed(fit_all, likelihood, 1, scaled=False), timed(fit_models, likelihood, 0.01, scaled=False)
     for index, what in enumerate(("model and lengths", "model alone")):
         with_them, without = seconds[True][index], seconds[False][index]
@@ -107,8 +110,8 @@ def threads(folder):
 
 def memory(folder):
     """A share is of one vector per inner node, in the precision that the search spends its time in."""
-    genes = analysis_of("1288").genes
-    (demand,) = (demand_of(genes[0], cut, SINGLE) for cut in cut_genes(genes, 1))
+    partitions = analysis_of("1288").compressed
+    (demand,) = (demand_of(partitions[0], cut, SINGLE) for cut in cut_partitions(partitions, 1))
     caps = {share: ["--memory", int(demand.fixed + share * demand.taxa * demand.slot)] for share in (0.5, 0.1)}
     variants = {"no cap": [], **{f"{share} of the vectors ({cap[1] >> 20} MB)": cap for share, cap in caps.items()}}
     against_first("1288", {**variants, "0.1 with --spill": [*caps[0.1], "--spill", folder]}, folder, rounds=3)

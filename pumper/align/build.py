@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pumper.align.distances import Indices, Sites, Words
-from pumper.align.gene import GAP, Group, Merge, flatten, place_columns
+from pumper.align.distances import Indices, Kmers, Sites
+from pumper.align.gene import GAP, AlignedGroup, Merge, flatten, place_columns
 from pumper.align.grouping import order_groups, split_groups
 from pumper.align.order import merge_order
 from pumper.align.progressive import Workers, align_merges
@@ -14,15 +14,15 @@ from pumper.align.scoring import Scoring
 
 def build(
     sequences: Mapping[str, str], lineages: Mapping[str, Sequence[str]], mad: float, scoring: Scoring, workers: Workers
-) -> tuple[list[Group], list[Merge]]:
+) -> tuple[list[AlignedGroup], list[Merge]]:
     """Draft an alignment, take the groups and the merge order from its distances, and align again in that order."""
-    singles = [Group.from_text({name: sequence}) for name, sequence in sequences.items()]
+    singles = [AlignedGroup.from_text({name: sequence}) for name, sequence in sequences.items()]
     workers.expect(2 * (len(singles) - 1))
     draft = _draft(singles, scoring, workers)
     taxa = [lineages.get(name, ()) for name in sequences]
     memberships = split_groups(draft, taxa, mad)
 
-    def align_group(members: Indices) -> Group:
+    def align_group(members: Indices) -> AlignedGroup:
         leaves = [singles[member] for member in members]
         return flatten(leaves, align_merges(leaves, merge_order(members, draft.measure), scoring, Workers()))
 
@@ -33,10 +33,10 @@ def build(
     return groups, align_merges(groups, order_groups(draft, memberships, taxa), scoring, workers)
 
 
-def _draft(singles: Sequence[Group], scoring: Scoring, workers: Workers) -> Sites:
+def _draft(singles: Sequence[AlignedGroup], scoring: Scoring, workers: Workers) -> Sites:
     """Align in the order of shared words. Keep the fullest columns, up to three times the longest sequence."""
-    words = Words([single.rows[0] for single in singles], scoring)
-    merges = align_merges(singles, merge_order(np.arange(len(singles)), words.measure), scoring, workers)
+    kmers = Kmers([single.rows[0] for single in singles], scoring)
+    merges = align_merges(singles, merge_order(np.arange(len(singles)), kmers.measure), scoring, workers)
     places, width = place_columns(len(singles), merges, singles[0].rows.shape[1])
     depth = np.zeros(width, dtype=np.int64)
     for columns in places:

@@ -1,4 +1,4 @@
-"""Distances between sequences, from shared words or from aligned rows. Both count bits, 64 at a time."""
+"""Distances between sequences, from shared k-mers or from aligned rows. Both count bits, 64 at a time."""
 
 from collections.abc import Callable, Sequence
 
@@ -18,23 +18,23 @@ Measure = Callable[[Indices, Indices], tuple[Table, Table]]
 DOUBT = 3
 
 
-class Words:
-    """The set of short words in each unaligned sequence."""
+class Kmers:
+    """The set of k-mers (short words) in each unaligned sequence."""
 
     def __init__(self, sequences: Sequence[Rows], scoring: Scoring) -> None:
         states = len(scoring.excess)
         self.possible = states**scoring.word
         self.bits = np.zeros((len(sequences), -(-self.possible // 64)), dtype=np.uint64)
         for bits, sequence in zip(self.bits, sequences, strict=True):
-            _mark_words(sequence, scoring.codes, states, scoring.word, bits)
+            _mark_kmers(sequence, scoring.codes, states, scoring.word, bits)
         self.sizes = np.bitwise_count(self.bits).sum(axis=1) + 1.0
 
     def beyond_chance(self, first: Indices, second: Indices) -> Table:
-        """Return how many more words each pair shares than unrelated sequences would."""
+        """Return how many more k-mers each pair shares than unrelated sequences would."""
         return _count_shared(self.bits, first, second) - np.outer(self.sizes[first], self.sizes[second]) / self.possible
 
     def measure(self, first: Indices, second: Indices) -> tuple[Table, Table]:
-        """The distance is the share of the shorter sequence's words that the longer one lacks."""
+        """The distance is the share of the shorter sequence's k-mers that the longer one lacks."""
         fewer = np.minimum.outer(self.sizes[first], self.sizes[second])
         more = np.maximum.outer(self.sizes[first], self.sizes[second])
         return 1 - self.beyond_chance(first, second) / (fewer * (1 - more / self.possible) + 10 * DOUBT), fewer
@@ -79,7 +79,7 @@ def _bit_count(word: np.uint64) -> np.uint64:
 
 
 @jit
-def _mark_words(sequence: NDArray, codes: NDArray, states: int, length: int, bits: NDArray) -> None:
+def _mark_kmers(sequence: NDArray, codes: NDArray, states: int, length: int, bits: NDArray) -> None:
     word = run = 0
     for letter in sequence:
         run = run + 1 if codes[letter] >= 0 else 0

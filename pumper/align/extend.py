@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from pumper.align.distances import DOUBT, Words
-from pumper.align.gene import BOTH, GAP, LEFT, RIGHT, Group, Merge, Steps, flatten
+from pumper.align.distances import DOUBT, Kmers
+from pumper.align.gene import BOTH, GAP, LEFT, RIGHT, AlignedGroup, Merge, Steps, flatten
 from pumper.align.profile import align_profiles, profile_of
 from pumper.align.progressive import Workers, align_merges, merge_last
 from pumper.align.scoring import Scoring
@@ -15,22 +15,22 @@ LOCALITY = 3
 
 
 def extend(
-    groups: Sequence[Group],
+    groups: Sequence[AlignedGroup],
     merges: Sequence[Merge],
     removed: Collection[str],
     added: Mapping[str, str],
     scoring: Scoring,
     workers: Workers,
-) -> tuple[list[Group], list[Merge]]:
+) -> tuple[list[AlignedGroup], list[Merge]]:
     """Return the new groups and merges. At least one earlier sequence has to remain."""
     remaining = [_without(group, removed) for group in groups]
-    newcomers = [Group.from_text({name: sequence}) for name, sequence in added.items()]
+    newcomers = [AlignedGroup.from_text({name: sequence}) for name, sequence in added.items()]
     # Longest first, so that a fragment finds the most to hold on to.
     newcomers.sort(key=lambda single: -single.rows.size)
     arrivals = _assign(remaining, newcomers, scoring)
     workers.expect(len(newcomers) + sum(bool(group.ids) for group in remaining) - 1)
 
-    def take_in(index: int) -> tuple[Group, list[Group]]:
+    def take_in(index: int) -> tuple[AlignedGroup, list[AlignedGroup]]:
         return _add_all(remaining[index], arrivals[index], scoring)
 
     strays = []
@@ -42,26 +42,32 @@ def extend(
     return new_groups, align_merges(new_groups, order, scoring, workers)
 
 
-def _without(group: Group, removed: Collection[str]) -> Group:
+def _without(group: AlignedGroup, removed: Collection[str]) -> AlignedGroup:
     kept = [index for index, name in enumerate(group.ids) if name not in removed]
     if len(kept) == len(group.ids):
         return group
     rows = group.rows[kept]
-    return Group(tuple(group.ids[index] for index in kept), np.ascontiguousarray(rows[:, (rows != GAP).any(axis=0)]))
+    return AlignedGroup(
+        tuple(group.ids[index] for index in kept), np.ascontiguousarray(rows[:, (rows != GAP).any(axis=0)])
+    )
 
 
-def _assign(groups: Sequence[Group], newcomers: Sequence[Group], scoring: Scoring) -> dict[int, list[Group]]:
+def _assign(
+    groups: Sequence[AlignedGroup], newcomers: Sequence[AlignedGroup], scoring: Scoring
+) -> dict[int, list[AlignedGroup]]:
     """Send each newcomer to the group of the sequence with which it shares most words."""
     homes = [index for index, group in enumerate(groups) for _ in group.ids]
-    words = Words([row[row != GAP] for group in (*groups, *newcomers) for row in group.rows], scoring)
-    arrivals: dict[int, list[Group]] = {}
+    kmers = Kmers([row[row != GAP] for group in (*groups, *newcomers) for row in group.rows], scoring)
+    arrivals: dict[int, list[AlignedGroup]] = {}
     for index, single in enumerate(newcomers, len(homes)):
-        nearest = words.beyond_chance(np.array([index]), np.arange(len(homes))).argmax()
+        nearest = kmers.beyond_chance(np.array([index]), np.arange(len(homes))).argmax()
         arrivals.setdefault(homes[nearest], []).append(single)
     return arrivals
 
 
-def _add_all(group: Group, newcomers: Sequence[Group], scoring: Scoring) -> tuple[Group, list[Group]]:
+def _add_all(
+    group: AlignedGroup, newcomers: Sequence[AlignedGroup], scoring: Scoring
+) -> tuple[AlignedGroup, list[AlignedGroup]]:
     """Return the grown group, and the newcomers that do not overlap it."""
     strays = []
     for single in newcomers:
@@ -78,7 +84,7 @@ def _add_all(group: Group, newcomers: Sequence[Group], scoring: Scoring) -> tupl
     return group, strays
 
 
-def _closeness(group: Group, single: Group, path: Steps, scoring: Scoring) -> np.ndarray:
+def _closeness(group: AlignedGroup, single: AlignedGroup, path: Steps, scoring: Scoring) -> np.ndarray:
     """Weigh the rows by how near they are to the newcomer, whose nearest relatives share most of its gaps."""
     old = scoring.codes[group.rows[:, path[path != RIGHT] == BOTH]]
     new = scoring.codes[single.rows[0, path[path != LEFT] == BOTH]]
@@ -87,8 +93,11 @@ def _closeness(group: Group, single: Group, path: Steps, scoring: Scoring) -> np
 
 
 def _reorder(
-    before: Sequence[Group], after: Sequence[Group], merges: Sequence[Merge], strays: Sequence[Group]
-) -> tuple[list[Group], list[Merge]]:
+    before: Sequence[AlignedGroup],
+    after: Sequence[AlignedGroup],
+    merges: Sequence[Merge],
+    strays: Sequence[AlignedGroup],
+) -> tuple[list[AlignedGroup], list[Merge]]:
     """Drop the emptied groups, forget the paths above every changed one, and merge the strays last."""
     survivors = [index for index, group in enumerate(after) if group.ids]
     groups = [after[index] for index in survivors] + list(strays)

@@ -21,14 +21,14 @@ Rows = NDArray[np.uint8]
 Steps = NDArray[np.uint8]
 
 
-class Group(NamedTuple):
+class AlignedGroup(NamedTuple):
     """A sub-alignment. `rows` is (sequences, columns) in upper-case ASCII and has no all-gap column."""
 
     ids: tuple[str, ...]
     rows: Rows
 
     @classmethod
-    def from_text(cls, rows: Mapping[str, str]) -> "Group":
+    def from_text(cls, rows: Mapping[str, str]) -> "AlignedGroup":
         letters = np.frombuffer("".join(rows.values()).encode("ascii"), dtype=np.uint8)
         return cls(tuple(rows), letters.reshape(len(rows), -1))
 
@@ -57,7 +57,7 @@ class GeneAlignment:
         rebuilt_size: The number of sequences at the last rebuild.
     """
 
-    groups: tuple[Group, ...]
+    groups: tuple[AlignedGroup, ...]
     merges: tuple[Merge, ...]
     protein: bool
     mad: float
@@ -88,7 +88,7 @@ class GeneAlignment:
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "GeneAlignment":
         # Sorted, because a store need not keep the order of an object's keys.
-        groups = tuple(Group.from_text(dict(sorted(rows.items()))) for rows in data["groups"])
+        groups = tuple(AlignedGroup.from_text(dict(sorted(rows.items()))) for rows in data["groups"])
         merges = tuple(Merge(left, right, _parse_path(path)) for left, right, path in data["merges"])
         return cls(groups, merges, data["protein"], data["mad"], data["rebuilt_size"])
 
@@ -104,17 +104,17 @@ def place_columns(leaves: int, merges: Sequence[Merge], first_width: int) -> tup
     return [places[leaf] for leaf in range(leaves)], width
 
 
-def spread(groups: Sequence[Group], places: Iterable[NDArray[np.integer]], width: int) -> Group:
+def spread(groups: Sequence[AlignedGroup], places: Iterable[NDArray[np.integer]], width: int) -> AlignedGroup:
     """Stack groups in one alignment, sorted by id, with each group's columns at its places."""
     ids = tuple(sorted(name for group in groups for name in group.ids))
     row_of = {name: row for row, name in enumerate(ids)}
     rows = np.full((len(ids), width), GAP, dtype=np.uint8)
     for group, columns in zip(groups, places, strict=True):
         rows[np.array([row_of[name] for name in group.ids])[:, None], columns] = group.rows
-    return Group(ids, rows)
+    return AlignedGroup(ids, rows)
 
 
-def flatten(groups: Sequence[Group], merges: Sequence[Merge]) -> Group:
+def flatten(groups: Sequence[AlignedGroup], merges: Sequence[Merge]) -> AlignedGroup:
     """Carry out the merges."""
     return spread(groups, *place_columns(len(groups), merges, groups[0].rows.shape[1]))
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
-from pumper.align.gene import BOTH, Group, Merge
+from pumper.align.gene import BOTH, AlignedGroup, Merge
 from pumper.align.profile import Profile, align_profiles, join_profiles, profile_of
 from pumper.align.scoring import Scoring
 
@@ -51,7 +51,9 @@ def start_workers(threads: int, progress: Callable[[int, int], None] | None) -> 
         pool.shutdown(cancel_futures=True)
 
 
-def align_merges(groups: Sequence[Group], merges: Sequence[Merge], scoring: Scoring, workers: Workers) -> list[Merge]:
+def align_merges(
+    groups: Sequence[AlignedGroup], merges: Sequence[Merge], scoring: Scoring, workers: Workers
+) -> list[Merge]:
     """Return the merges with every missing path filled in. Each merge is one unit of progress.
 
     Where the two sides of a merge do not overlap, the smaller one moves to the end of the order: by then a longer
@@ -94,7 +96,9 @@ def merge_last(order: Sequence[Merge], root: int, nodes: Iterable[int], leaves: 
     return longer
 
 
-def _fill_paths(groups: Sequence[Group], merges: Sequence[Merge], scoring: Scoring, workers: Workers) -> list[Merge]:
+def _fill_paths(
+    groups: Sequence[AlignedGroup], merges: Sequence[Merge], scoring: Scoring, workers: Workers
+) -> list[Merge]:
     aligned = list(merges)
     profiles: dict[int, Profile] = {}
 

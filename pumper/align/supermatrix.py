@@ -15,7 +15,7 @@ from pumper.errors import InputError, PumperWarning
 
 
 @dataclass(frozen=True)
-class Gene:
+class GeneBlock:
     """One gene's untrimmed rows, by taxon label, and how they enter the matrix.
 
     Attributes:
@@ -32,7 +32,7 @@ class Gene:
     model: str | None = None
 
 
-def _kept_columns(gene: Gene) -> NDArray[np.intp]:
+def _kept_columns(gene: GeneBlock) -> NDArray[np.intp]:
     """Return the columns that survive trimming. A row that would be left without data keeps its own columns."""
     alphabet = PROTEIN if gene.protein else DNA
     known = alphabet.masks != alphabet.unknown
@@ -58,7 +58,7 @@ def _kept_columns(gene: Gene) -> NDArray[np.intp]:
     return np.flatnonzero(kept | rescued)
 
 
-def concatenate(genes: Sequence[Gene]) -> tuple[Alignment, list[Partition]]:
+def concatenate(genes: Sequence[GeneBlock]) -> tuple[Alignment, list[Partition]]:
     """Trim the genes and set them side by side. Taxa are sorted by label, and a taxon's absent genes are gaps."""
     if not genes:
         raise InputError("There are no genes to concatenate. A supermatrix needs at least one.")
@@ -78,7 +78,7 @@ def concatenate(genes: Sequence[Gene]) -> tuple[Alignment, list[Partition]]:
     return Alignment(names, matrix), partitions
 
 
-def _partitions(gene: Gene, columns: NDArray[np.intp], start: int) -> list[Partition]:
+def _partitions(gene: GeneBlock, columns: NDArray[np.intp], start: int) -> list[Partition]:
     sites = np.arange(start, start + len(columns), dtype=np.int64)
     model = gene.model or ("LG" if gene.protein else "DNA")
     if gene.codons and not gene.protein:
@@ -94,7 +94,7 @@ def _partitions(gene: Gene, columns: NDArray[np.intp], start: int) -> list[Parti
     return [Partition(gene.name, sites, model)]
 
 
-def _width(gene: Gene) -> int:
+def _width(gene: GeneBlock) -> int:
     widths = {len(row) for row in gene.rows.values()}
     if len(widths) != 1:
         raise InputError(

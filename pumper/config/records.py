@@ -91,7 +91,7 @@ Ratio = Annotated[float, Field(ge=0, le=1)]
 Doubt = Literal["sp", "cf", "aff", "hybrid", "environmental", "unverified", "pseudogene"]
 
 
-class Gene(Section):
+class GeneSettings(Section):
     """How one gene is found. `{}` is enough for a common marker or a gene annotated by this name."""
 
     names: tuple[str, ...] = Field(default=(), description="Extra annotation and title terms")
@@ -204,7 +204,7 @@ class RecordsConfig(Section):
     """The top-level keys about records. `Config` inherits them."""
 
     clade: TaxonName | None = Field(default=None, description="An NCBI name or taxid")
-    genes: dict[str, Gene] = Field(default_factory=dict, description="The genes, by name")
+    genes: dict[str, GeneSettings] = Field(default_factory=dict, description="The genes, by name")
     source: Source | None = Field(default=None, description="Flat files; leave out for live NCBI")
     ncbi: Ncbi = Ncbi()
     filters: Filters = Filters()
@@ -235,7 +235,7 @@ class RecordsConfig(Section):
 
     @field_validator("genes")
     @classmethod
-    def _usable_as_file_names(cls, genes: dict[str, Gene]) -> dict[str, Gene]:
+    def _usable_as_file_names(cls, genes: dict[str, GeneSettings]) -> dict[str, GeneSettings]:
         seen: dict[str, str] = {}
         for name in genes:
             if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}", name):

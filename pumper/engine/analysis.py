@@ -15,7 +15,7 @@ from pumper.data.names import match_names
 from pumper.data.tree import Tree, canonical, order_tips, prune, rename, sum_below, unroot
 from pumper.engine.likelihood import Resources
 from pumper.engine.models import Model
-from pumper.engine.patterns import Gene, make_genes
+from pumper.engine.patterns import CompressedPartition, compress_partitions
 from pumper.engine.result import Result
 from pumper.engine.topology import MIN_LENGTH, Topology, copy_topology, to_tree
 from pumper.errors import InputError, PumperWarning
@@ -32,11 +32,11 @@ def silent(stage: str, done: float, total: float | None) -> None:
     """The progress callback that shows nothing."""
 
 
-def _warn_of_gaps(genes: Sequence[Gene], names: Sequence[str]) -> None:
+def _warn_of_gaps(partitions: Sequence[CompressedPartition], names: Sequence[str]) -> None:
     """Say so if some taxa have no data, or if groups of taxa have no gene in common."""
     group = np.full(len(names), -1)
-    for index, gene in enumerate(genes):
-        taxa = gene.taxa[gene.codes.any(axis=1)]
+    for index, partition in enumerate(partitions):
+        taxa = partition.taxa[partition.codes.any(axis=1)]
         group[np.isin(group, group[taxa][group[taxa] >= 0], kind="table")] = index
         group[taxa] = index
     if len(empty := np.flatnonzero(group < 0)):
@@ -65,10 +65,10 @@ class Analysis:
     began: float = field(default_factory=time.monotonic)
 
     @cached_property
-    def genes(self) -> list[Gene]:
-        genes = make_genes(self.alignment, self.partitions, self.model)
-        _warn_of_gaps(genes, self.alignment.names)
-        return genes
+    def compressed(self) -> list[CompressedPartition]:
+        compressed = compress_partitions(self.alignment, self.partitions, self.model)
+        _warn_of_gaps(compressed, self.alignment.names)
+        return compressed
 
     @cached_property
     def hashes(self) -> dict[str, str]:
@@ -91,7 +91,9 @@ class Analysis:
         if absent := [name for name in partitions if name not in known]:
             raise InputError(f"There is no partition {absent[0]!r}. The partitions are: {', '.join(known) or 'none'}.")
         chosen = [known[name] for name in dict.fromkeys(partitions)]
-        taxa = np.unique(np.concatenate([gene.taxa for gene in make_genes(self.alignment, chosen, self.model)]))
+        taxa = np.unique(
+            np.concatenate([partition.taxa for partition in compress_partitions(self.alignment, chosen, self.model)])
+        )
         sites = np.sort(np.concatenate([part.sites for part in chosen]))
         alignment = Alignment(
             tuple(self.alignment.names[row] for row in taxa), self.alignment.rows[np.ix_(taxa, sites)]
@@ -112,37 +114,42 @@ class Analysis:
 
     def starting_models(self, previous: dict[str, Any] | None) -> list[Model]:
         """The models of an earlier result where it has the same partition, and rough guesses elsewhere."""
-        models = [gene.initial_model() for gene in self.genes]
+        models = [partition.initial_model() for partition in self.compressed]
         try:
             earlier = {entry["name"]: entry for entry in previous["partitions"]} if previous else {}
-            for index, gene in enumerate(self.genes):
-                if gene.name in earlier:
-                    models[index] = models[index].starting_from(earlier[gene.name], with_speed=self.scaled)
+            for index, partition in enumerate(self.compressed):
+                if partition.name in earlier:
+                    models[index] = models[index].starting_from(earlier[partition.name], with_rate=self.scaled)
         except (KeyError, TypeError, ValueError, IndexError, AttributeError, ArithmeticError):
             raise InputError("The earlier result's model is damaged. Give an unedited PREFIX.json, or none.") from None
         return models
 
     def length_sets(self, topology: Topology) -> list[Topology]:
         """A copy of the tree for each set of branch lengths."""
-        return [copy_topology(topology) for _ in range(len(self.genes) if self.lengths is Lengths.UNLINKED else 1)]
+        return [copy_topology(topology) for _ in range(len(self.compressed) if self.lengths is Lengths.UNLINKED else 1)]
 
     def mean_tree(self, trees: Sequence[Topology]) -> Tree:
-        """The tree to write. Under unlinked lengths a branch gets the mean, by sites, of the genes that span it."""
+        """The tree to write. Under unlinked lengths a branch gets the mean, by sites, of the partitions on it."""
         tree, upward = to_tree(trees[0], self.alignment.names)
         if len(trees) == 1 or tree.num_tips < 3:
             return tree
         sums, weights = np.zeros((2, tree.num_nodes))
-        for gene, own in zip(self.genes, trees, strict=True):
-            below = np.array(sum_below(tree, np.isin(np.arange(tree.num_tips), gene.taxa).tolist()))
-            weight = len(gene.sites) * ((below > 0) & (below < len(gene.taxa)))
+        for partition, own in zip(self.compressed, trees, strict=True):
+            below = np.array(sum_below(tree, np.isin(np.arange(tree.num_tips), partition.taxa).tolist()))
+            weight = len(partition.sites) * ((below > 0) & (below < len(partition.taxa)))
             sums, weights = sums + weight * own.length[upward], weights + weight
         length = np.where(weights > 0, np.maximum(sums / np.maximum(weights, 1), MIN_LENGTH), tree.length)
         return replace(tree, length=length)
 
     def describe(self, models: Sequence[Model], score: float) -> dict[str, Any]:
         partitions = [
-            {"name": gene.name, "sites": len(gene.sites), "patterns": len(gene.weights), **model.describe()}
-            for gene, model in zip(self.genes, models, strict=True)
+            {
+                "name": partition.name,
+                "sites": len(partition.sites),
+                "patterns": len(partition.weights),
+                **model.describe(),
+            }
+            for partition, model in zip(self.compressed, models, strict=True)
         ]
         return {"log_likelihood": score, "branch_lengths": str(self.lengths), "partitions": partitions}
 

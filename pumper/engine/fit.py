@@ -1,8 +1,8 @@
 """Fitting model parameters.
 
-Each gene climbs by a quasi-Newton method. Differences of per-pattern scores give not only the gradient but, by their
-outer product, the Fisher information, so even the first step has about the right size and direction (the BHHH method).
-All genes take their steps together, and share each traversal of the tree.
+Each partition climbs by a quasi-Newton method. Differences of per-pattern scores give not only the gradient but, by
+their outer product, the Fisher information, so even the first step has about the right size and direction (the BHHH
+method). All partitions take their steps together, and share each traversal of the tree.
 """
 
 from collections.abc import Callable, Generator
@@ -45,10 +45,10 @@ def _first_curvature(slopes: Floats, bends: Floats, weights: Floats) -> Floats:
 
 
 def _climb(
-    model: Model, weights: Floats, with_speed: bool, nudge: float, tolerance: float
+    model: Model, weights: Floats, with_rate: bool, nudge: float, tolerance: float
 ) -> Generator[Floats, Floats, Model]:
     """Yield (models, parameters) to be scored, receive (models, patterns) of scores, and return the best model."""
-    values, low, high = model.parameters(with_speed=with_speed)
+    values, low, high = model.parameters(with_rate=with_rate)
     if not len(values):
         return model
     shifts, scores = nudge * np.eye(len(values)), np.zeros(len(weights))
@@ -76,11 +76,11 @@ def _climb(
     return model.at(values)
 
 
-def _fit_genes(likelihood: Likelihood, with_speed: bool, tolerance: float, pause: Callable[[], object]) -> None:
+def _fit_partitions(likelihood: Likelihood, with_rate: bool, tolerance: float, pause: Callable[[], object]) -> None:
     nudge = 1e-4 if likelihood.precision == DOUBLE else 0.02
     climbs = {
-        index: _climb(model, gene.weights, with_speed, nudge, tolerance / len(likelihood.genes))
-        for index, (gene, model) in enumerate(zip(likelihood.genes, likelihood.models, strict=True))
+        index: _climb(model, partition.weights, with_rate, nudge, tolerance / len(likelihood.partitions))
+        for index, (partition, model) in enumerate(zip(likelihood.partitions, likelihood.models, strict=True))
     }
     scores: dict[int, Floats] = {}
     while climbs:
@@ -94,16 +94,16 @@ def _fit_genes(likelihood: Likelihood, with_speed: bool, tolerance: float, pause
         scores = likelihood.try_models(rows, pause)
 
 
-def _set_speeds(likelihood: Likelihood, speeds: Floats) -> None:
-    for index, (model, speed) in enumerate(zip(likelihood.models, speeds.tolist(), strict=True)):
-        likelihood.set_model(index, replace(model, speed=speed))
+def _set_relative_rates(likelihood: Likelihood, relative_rates: Floats) -> None:
+    for index, (model, relative_rate) in enumerate(zip(likelihood.models, relative_rates.tolist(), strict=True)):
+        likelihood.set_model(index, replace(model, relative_rate=relative_rate))
 
 
-def _fit_common_speed(likelihood: Likelihood) -> float:
+def _fit_common_rate(likelihood: Likelihood) -> float:
     """The best factor on all branch lengths, by a parabola through three."""
 
-    def score(log_speed: float) -> float:
-        _set_speeds(likelihood, np.full(len(likelihood.genes), np.exp(log_speed)))
+    def score(log_rate: float) -> float:
+        _set_relative_rates(likelihood, np.full(len(likelihood.partitions), np.exp(log_rate)))
         return likelihood.score()
 
     nudge = 0.05
@@ -114,18 +114,18 @@ def _fit_common_speed(likelihood: Likelihood) -> float:
 
 
 def fit_models(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause: Callable[[], object] = bool) -> None:
-    """Fit every gene's parameters, and with them the overall length of the tree, which moves with gamma's shape."""
-    genes = likelihood.genes
-    own_speeds = scaled or len(likelihood.trees) == len(genes)
-    _fit_genes(likelihood, own_speeds, tolerance, pause)
-    speeds = np.array([model.speed for model in likelihood.models])
-    if len(likelihood.trees) == len(genes):
-        factors = speeds
+    """Fit every partition's parameters, and with them the overall tree length, which moves with gamma's shape."""
+    partitions = likelihood.partitions
+    own_rates = scaled or len(likelihood.trees) == len(partitions)
+    _fit_partitions(likelihood, own_rates, tolerance, pause)
+    relative_rates = np.array([model.relative_rate for model in likelihood.models])
+    if len(likelihood.trees) == len(partitions):
+        factors = relative_rates
     elif scaled:
-        factors = np.array([np.average(speeds, weights=[len(gene.sites) for gene in genes])])
+        factors = np.array([np.average(relative_rates, weights=[len(partition.sites) for partition in partitions])])
     else:
-        speeds = factors = np.array([_fit_common_speed(likelihood)])
-    _set_speeds(likelihood, np.ones(len(genes)) * speeds / factors)
+        relative_rates = factors = np.array([_fit_common_rate(likelihood)])
+    _set_relative_rates(likelihood, np.ones(len(partitions)) * relative_rates / factors)
     for tree, factor in enumerate(factors.tolist()):
         likelihood.scale_lengths(tree, factor)
 

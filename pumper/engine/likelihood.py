@@ -13,12 +13,12 @@ import numpy as np
 from pumper.engine.lengths import Smoothing, fit_branches
 from pumper.engine.memory import available_memory, full_size, least_size, share_out
 from pumper.engine.models import Floats, Model
-from pumper.engine.patterns import Gene
-from pumper.engine.pieces import cut_genes, demand_of, make_piece
+from pumper.engine.patterns import CompressedPartition
+from pumper.engine.pieces import cut_partitions, demand_of, make_piece
 from pumper.engine.planner import perform
 from pumper.engine.regraft import ROW
 from pumper.engine.sides import KNOWN, SHAPED, forget
-from pumper.engine.state import TOTAL, TRIALS, Engine, Group, Trials
+from pumper.engine.state import TOTAL, TRIALS, Engine, LinkedSet, Trials
 from pumper.engine.team import SIGNAL_STRIDE, dismiss, run, serve
 from pumper.engine.topology import MAX_LENGTH, MIN_LENGTH, Topology, preorder
 from pumper.errors import InputError, PumperError
@@ -52,15 +52,18 @@ class Resources:
         return max(1, min(self.threads, cores))
 
 
-def buffer_range(genes: Sequence[Gene], threads: int = 1) -> tuple[int, int]:
+def buffer_range(partitions: Sequence[CompressedPartition], threads: int = 1) -> tuple[int, int]:
     """The least bytes that a cap can be, and the bytes that avoid all recomputation."""
-    demands = [demand_of(genes[cut.gene], cut, DOUBLE) for cut in cut_genes(genes, threads)]
+    demands = [demand_of(partitions[cut.partition], cut, DOUBLE) for cut in cut_partitions(partitions, threads)]
     return least_size(demands), full_size(demands)
 
 
-def plan_slots(genes: Sequence[Gene], precision: int, resources: Resources) -> list[int]:
+def plan_slots(partitions: Sequence[CompressedPartition], precision: int, resources: Resources) -> list[int]:
     """The slots of each piece. Raises InputError if the cap is too small."""
-    demands = [demand_of(genes[cut.gene], cut, precision) for cut in cut_genes(genes, resources.usable_threads())]
+    demands = [
+        demand_of(partitions[cut.partition], cut, precision)
+        for cut in cut_partitions(partitions, resources.usable_threads())
+    ]
     if resources.memory is not None:
         return share_out(demands, resources.memory)
     return share_out(demands, max(least_size(demands), int(_USABLE_SHARE * available_memory())))
@@ -68,26 +71,26 @@ def plan_slots(genes: Sequence[Gene], precision: int, resources: Resources) -> l
 
 @entry
 def _run_everywhere(engine: Engine, job: int) -> float:
-    for index in range(engine.num_groups):
-        engine.groups[index].busy = True
+    for index in range(engine.num_sets):
+        engine.linked_sets[index].busy = True
     run(engine, job)
     total = 0.0
-    for index in range(engine.num_groups):
-        total += engine.groups[index].score
+    for index in range(engine.num_sets):
+        total += engine.linked_sets[index].score
     return total
 
 
 @entry
-def _forget_lengths(engine: Engine, group: Group) -> None:
-    for index in range(group.begin, group.end):
+def _forget_lengths(engine: Engine, linked: LinkedSet) -> None:
+    for index in range(linked.begin, linked.end):
         piece = engine.pieces[index]
-        for side in range(4 * group.tree.tips, group.tree.virtual):
+        for side in range(4 * linked.tree.tips, linked.tree.virtual):
             if piece.state[side] == KNOWN:
                 forget(piece, side, SHAPED)
 
 
 class Likelihood:
-    """Genes and models on a tree. Use it in a `with` block, which ends its threads and frees its memory.
+    """Partitions and models on a tree. Use it in a `with` block, which ends its threads and frees its memory.
 
     `trees` holds one topology, or under unlinked lengths one for each value in `tree_of`. They are changed in place,
     and while this object is open only it may change them.
@@ -95,7 +98,7 @@ class Likelihood:
 
     def __init__(
         self,
-        genes: Sequence[Gene],
+        partitions: Sequence[CompressedPartition],
         models: Sequence[Model],
         trees: Sequence[Topology],
         *,
@@ -104,36 +107,41 @@ class Likelihood:
         tree_of: Sequence[int] | None = None,
     ) -> None:
         resources = resources or Resources()
-        self.genes, self.models, self.trees, self.precision = list(genes), list(models), list(trees), precision
-        self.tree_of = tree_of or [index if len(trees) > 1 else 0 for index in range(len(genes))]
+        self.partitions, self.models, self.trees, self.precision = (
+            list(partitions),
+            list(models),
+            list(trees),
+            precision,
+        )
+        self.tree_of = tree_of or [index if len(trees) > 1 else 0 for index in range(len(partitions))]
         self.rigid = np.zeros(trees[0].virtual, bool)  # by side: `smooth` leaves its branch alone
-        self.cuts = cut_genes(genes, resources.usable_threads())
+        self.cuts = cut_partitions(partitions, resources.usable_threads())
         self._trials = [
-            Trials(width=len(model.row), patterns=len(gene.weights), model=np.empty_like(model.row))
-            for gene, model in zip(genes, models, strict=True)
+            Trials(width=len(model.row), patterns=len(partition.weights), model=np.empty_like(model.row))
+            for partition, model in zip(partitions, models, strict=True)
         ]
-        groups = [self._group(index) for index in range(len(trees))]
+        linked_sets = [self._linked_set(index) for index in range(len(trees))]
         pieces = [
             make_piece(
-                genes[cut.gene],
+                partitions[cut.partition],
                 cut,
-                groups[self.tree_of[cut.gene]],
-                self._trials[cut.gene],
+                linked_sets[self.tree_of[cut.partition]],
+                self._trials[cut.partition],
                 precision,
                 slots,
                 repeats=resources.repeats,
             )
-            for cut, slots in zip(self.cuts, plan_slots(genes, precision, resources), strict=True)
+            for cut, slots in zip(self.cuts, plan_slots(partitions, precision, resources), strict=True)
         ]
-        self._pieces_of: list[list[int]] = [[] for _ in genes]
+        self._pieces_of: list[list[int]] = [[] for _ in partitions]
         for index, cut in enumerate(self.cuts):
-            self._pieces_of[cut.gene].append(index)
+            self._pieces_of[cut.partition].append(index)
         owners, threads = [cut.thread for cut in self.cuts], self.cuts[-1].thread + 1
         self.engine = Engine(
             pieces=pieces,
-            groups=groups,
-            num_groups=len(groups),
-            unlinked=len(groups) > 1,
+            linked_sets=linked_sets,
+            num_sets=len(linked_sets),
+            unlinked=len(linked_sets) > 1,
             perform=routine(perform),
             threads=threads,
             shares=np.searchsorted(owners, np.arange(threads + 1)).astype(np.int32),
@@ -159,10 +167,10 @@ class Likelihood:
             self._spill_file.close()
         del self.engine
 
-    def _group(self, index: int) -> Group:
-        own = [number for number, cut in enumerate(self.cuts) if self.tree_of[cut.gene] == index]
+    def _linked_set(self, index: int) -> LinkedSet:
+        own = [number for number, cut in enumerate(self.cuts) if self.tree_of[cut.partition] == index]
         sides = self.trees[index].virtual if len(self.trees) > 1 else 1
-        return Group(
+        return LinkedSet(
             tree=self.trees[index],
             begin=own[0],
             end=own[-1] + 1,
@@ -182,7 +190,7 @@ class Likelihood:
         start = 0
         for piece in self.engine.pieces:
             piece.spill_file, piece.spill_start = file.fileno(), start
-            start += piece.group.tree.virtual * piece.buffers.capacity * (piece.buffers.row_bytes + ROW_EXTRA)
+            start += piece.linked.tree.virtual * piece.buffers.capacity * (piece.buffers.row_bytes + ROW_EXTRA)
         return file
 
     def check_spill(self) -> None:
@@ -192,10 +200,10 @@ class Likelihood:
                 "Free some space, choose another folder, or leave out --spill to recompute them."
             )
 
-    def set_model(self, gene: int, model: Model) -> None:
-        self.models[gene] = model
-        self._trials[gene].model[:] = model.row
-        for index in self._pieces_of[gene]:
+    def set_model(self, partition: int, model: Model) -> None:
+        self.models[partition] = model
+        self._trials[partition].model[:] = model.row
+        for index in self._pieces_of[partition]:
             self.engine.pieces[index].model_is_due = True
 
     def scale_lengths(self, tree: int, factor: float) -> None:
@@ -203,7 +211,7 @@ class Likelihood:
         # An induced branch is spread over several, each of which may be shorter than the shortest branch.
         floor = np.minimum(lengths, MIN_LENGTH) if len(self.trees) > 1 else MIN_LENGTH
         lengths[:] = (lengths * factor).clip(floor, MAX_LENGTH)
-        _forget_lengths(self.engine, self.engine.groups[tree])
+        _forget_lengths(self.engine, self.engine.linked_sets[tree])
 
     def score(self) -> float:
         total = _run_everywhere(self.engine, TOTAL)
@@ -211,34 +219,36 @@ class Likelihood:
         return total
 
     def try_models(self, rows: Mapping[int, Floats], pause: Callable[[], object] = bool) -> dict[int, Floats]:
-        """Score some genes under other models, given as (models, `Model.row`). Return (models, patterns) for each."""
-        scores = {gene: np.empty((len(own), len(self.genes[gene].weights))) for gene, own in rows.items()}
-        for gene, own in rows.items():
-            self._trials[gene].rows, self._trials[gene].scores = own, scores[gene]
+        """Score partitions under other models, given as (models, `Model.row`). Return (models, patterns) for each."""
+        scores = {
+            partition: np.empty((len(own), len(self.partitions[partition].weights))) for partition, own in rows.items()
+        }
+        for partition, own in rows.items():
+            self._trials[partition].rows, self._trials[partition].scores = own, scores[partition]
         step = self.steps_per_call(self.trees[0].tips // 8 + 1)
         for begin in range(0, max(map(len, rows.values()), default=0), step):
-            for gene, trials in enumerate(self._trials):
-                trials.begin, trials.end = begin, min(begin + step, len(rows.get(gene, ())))
+            for partition, trials in enumerate(self._trials):
+                trials.begin, trials.end = begin, min(begin + step, len(rows.get(partition, ())))
             _run_everywhere(self.engine, TRIALS)
             self.check_spill()
             pause()
         return scores
 
     def pattern_scores(self) -> list[Floats]:
-        """The log-likelihood of each pattern of each gene."""
-        rows = {gene: model.row[None] for gene, model in enumerate(self.models)}
+        """The log-likelihood of each pattern of each partition."""
+        rows = {partition: model.row[None] for partition, model in enumerate(self.models)}
         return [scores[0] for scores in self.try_models(rows).values()]
 
     def site_scores(self) -> Floats:
         """The log-likelihood of each column of the alignment."""
-        scores = np.zeros(1 + max(int(gene.sites.max()) for gene in self.genes))
-        for gene, by_pattern in zip(self.genes, self.pattern_scores(), strict=True):
-            scores[gene.sites] = by_pattern[gene.pattern_of]
+        scores = np.zeros(1 + max(int(partition.sites.max()) for partition in self.partitions))
+        for partition, by_pattern in zip(self.partitions, self.pattern_scores(), strict=True):
+            scores[partition.sites] = by_pattern[partition.pattern_of]
         return scores
 
     def steps_per_call(self, joins_per_step: int) -> int:
         """How many steps a compiled call should take, so that it returns in time for signals and progress."""
-        rows = sum(len(gene.weights) * (gene.states // 4) ** 2 for gene in self.genes)
+        rows = sum(len(partition.weights) * (partition.states // 4) ** 2 for partition in self.partitions)
         return max(1, int(_WORK_PER_CALL / rows / joins_per_step))
 
     def smooth(

@@ -6,7 +6,7 @@ from numpy import float32, float64
 
 from pumper.engine.eigen import diagonalise
 from pumper.engine.gamma import gamma_rates
-from pumper.engine.models import ALPHA, FREQUENCIES, ODDS, SPEED
+from pumper.engine.models import ALPHA, FREQUENCIES, ODDS, RELATIVE_RATE
 from pumper.engine.slots import CLASSES
 from pumper.engine.state import Piece
 from pumper.kernels.compile import inner
@@ -69,13 +69,15 @@ def load_model(piece: Piece, row: Doubles) -> None:
         gamma_rates(row[ALPHA], piece.rates, piece.category_rates)
     if changed & 1 << ODDS or (changed & 1 << FREQUENCIES and row[ODDS] > 0):
         _load_invariant(piece, frequencies, row[ODDS])
-    speed = row[SPEED] * (1 + row[ODDS])  # with invariant sites the others are faster, so that the mean stays the same
+    relative_rate = row[RELATIVE_RATE] * (
+        1 + row[ODDS]
+    )  # with invariant sites the others are faster, so that the mean stays the same
     for vector in range(piece.states):
         decay = at(piece.buffers.decay, vector * piece.rates)
         for rate in range(piece.rates):
-            decay[rate] = piece.eigenvalues[vector] * piece.category_rates[rate] * speed
+            decay[rate] = piece.eigenvalues[vector] * piece.category_rates[rate] * relative_rate
     for slot in range(piece.buffers.slots):
         piece.content[slot] = min(piece.content[slot], CLASSES)
     if piece.spill_file >= 0:
-        for side in range(piece.group.tree.virtual):
+        for side in range(piece.linked.tree.virtual):
             piece.spilled[side] = 0

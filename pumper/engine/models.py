@@ -24,8 +24,8 @@ TIES = {
 _EQUAL_FREQUENCIES = ("JC", "K80")
 _SYNONYMS = {"JC69": "JC", "K2P": "K80", "HKY85": "HKY", "TN": "TN93", "TRN": "TN93"}
 _TERMS = {"G": "G", "G4": "G", "G4M": "G", "GAMMA": "G", "I": "I", "F": "F", "FC": "F", "PSR": "PSR", "CAT": "PSR"}
-ALPHA, ODDS, SPEED, FREQUENCIES = range(4)  # the columns of `Model.row`; ODDS is of a site being invariant
-_RATE_BOUNDS, _BOUNDS = (1e-4, 1e3), {ALPHA: (0.02, 1e3), ODDS: (1e-6, 99.0), SPEED: (1e-3, 1e3)}
+ALPHA, ODDS, RELATIVE_RATE, FREQUENCIES = range(4)  # the columns of `Model.row`; ODDS is of a site being invariant
+_RATE_BOUNDS, _BOUNDS = (1e-4, 1e3), {ALPHA: (0.02, 1e3), ODDS: (1e-6, 99.0), RELATIVE_RATE: (1e-3, 1e3)}
 MIN_FREQUENCY = 1e-4
 
 
@@ -72,12 +72,12 @@ def _published(matrix: str) -> tuple[Floats, Floats]:
 
 
 @functools.cache
-def _free_columns(spec: Spec, with_speed: bool) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
+def _free_columns(spec: Spec, with_rate: bool) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
     """The columns of a row that fitting sets, the free parameter that sets each, and those parameters' log bounds."""
     ties, first = TIES.get(spec.matrix, (0,)), FREQUENCIES + len(spec.alphabet.states)
     setters = {first + place: tie - 1 for place, tie in enumerate(ties) if tie}
     bounds = [_RATE_BOUNDS] * max(ties)
-    for column, is_free in ((ALPHA, spec.gamma), (ODDS, spec.invariant), (SPEED, with_speed)):
+    for column, is_free in ((ALPHA, spec.gamma), (ODDS, spec.invariant), (RELATIVE_RATE, with_rate)):
         if is_free:
             setters[column] = len(bounds)
             bounds.append(_BOUNDS[column])
@@ -91,7 +91,7 @@ class Model:
     Attributes:
         exchangeabilities: The upper triangle, row by row.
         invariant: The share of invariant sites.
-        speed: A factor on every branch length.
+        relative_rate: A factor on every branch length.
     """
 
     spec: Spec
@@ -99,7 +99,7 @@ class Model:
     frequencies: Floats
     alpha: float = 1.0
     invariant: float = 0.0
-    speed: float = 1.0
+    relative_rate: float = 1.0
 
     @classmethod
     def initial(cls, spec: Spec, observed: Floats) -> "Model":
@@ -113,21 +113,21 @@ class Model:
 
     @functools.cached_property
     def row(self) -> Floats:
-        """The model as compiled code takes it: ALPHA, ODDS, SPEED, the frequencies and the exchangeabilities."""
-        scalars = (self.alpha, self.invariant / (1 - self.invariant), self.speed)
+        """The model as compiled code takes it: ALPHA, ODDS, RELATIVE_RATE, frequencies and exchangeabilities."""
+        scalars = (self.alpha, self.invariant / (1 - self.invariant), self.relative_rate)
         return np.concatenate([scalars, self.frequencies, self.exchangeabilities])
 
-    def parameters(self, *, with_speed: bool) -> tuple[Floats, Floats, Floats]:
+    def parameters(self, *, with_rate: bool) -> tuple[Floats, Floats, Floats]:
         """The free parameters with their lower and upper bounds, all as logarithms."""
-        columns, setters, (low, high) = _free_columns(self.spec, with_speed)
+        columns, setters, (low, high) = _free_columns(self.spec, with_rate)
         values = np.empty(len(low))
         values[setters] = np.log(self.row[columns])
         return values.clip(low, high), low, high
 
     def rows_at(self, parameters: Floats) -> Floats:
         """The rows of this model with other free parameters, given as (models, parameters)."""
-        with_speed = parameters.shape[1] > _free_columns(self.spec, False)[2].shape[1]
-        columns, setters, _ = _free_columns(self.spec, with_speed)
+        with_rate = parameters.shape[1] > _free_columns(self.spec, False)[2].shape[1]
+        columns, setters, _ = _free_columns(self.spec, with_rate)
         rows = self.row[None].repeat(len(parameters), axis=0)
         rows[:, columns] = np.exp(parameters)[:, setters]
         return rows
@@ -135,9 +135,9 @@ class Model:
     def at(self, parameters: Floats) -> "Model":
         """The inverse of `parameters`."""
         (row,) = self.rows_at(parameters[None])
-        alpha, odds, speed = row[:FREQUENCIES].tolist()
+        alpha, odds, relative_rate = row[:FREQUENCIES].tolist()
         exchangeabilities = row[FREQUENCIES + len(self.frequencies) :]
-        return Model(self.spec, exchangeabilities, self.frequencies, alpha, odds / (1 + odds), speed)
+        return Model(self.spec, exchangeabilities, self.frequencies, alpha, odds / (1 + odds), relative_rate)
 
     def describe(self) -> dict[str, Any]:
         """The parameters as plain data. Published exchangeabilities are left to the model's name."""
@@ -147,10 +147,10 @@ class Model:
             "frequencies": self.frequencies.tolist(),
             "alpha": self.alpha if self.spec.gamma else None,
             "invariant": self.invariant,
-            "speed": self.speed,
+            "speed": self.relative_rate,
         }
 
-    def starting_from(self, described: dict[str, Any], *, with_speed: bool) -> "Model":
+    def starting_from(self, described: dict[str, Any], *, with_rate: bool) -> "Model":
         """Take the free parameters from what `describe` gave for an earlier fit of the same matrix."""
         if parse_spec(described["model"]).matrix != self.spec.matrix:
             return self
@@ -159,8 +159,8 @@ class Model:
             exchangeabilities=np.array(described["exchangeabilities"] or self.exchangeabilities, float),
             alpha=float(described["alpha"] or self.alpha),
             invariant=float(described["invariant"] or self.invariant),
-            speed=float(described["speed"]),
+            relative_rate=float(described["speed"]),
         )
         with np.errstate(all="raise"):
-            values = earlier.parameters(with_speed=with_speed)[0]
+            values = earlier.parameters(with_rate=with_rate)[0]
         return self.at(values) if np.isfinite(values).all() else self

@@ -1,4 +1,4 @@
-"""From an alignment to genes: each partition's distinct columns, over the taxa that have data in it."""
+"""Compressing an alignment: each partition's distinct columns, over the taxa that have data in it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ _DEFAULT_MATRIX = {DNA: "GTR", PROTEIN: "LG"}
 
 
 @dataclass(frozen=True, eq=False)
-class Gene:
+class CompressedPartition:
     """One partition, as the engine sees it.
 
     Attributes:
@@ -90,7 +90,7 @@ def _encode(rows: NDArray[np.uint8], alphabet: Alphabet) -> tuple[NDArray[np.uin
     return np.frombuffer(text.translate(table), np.uint8).reshape(rows.shape), np.array(masks, np.uint32)
 
 
-def _gene(alignment: Alignment, partition: Partition, requested: Spec | None, induced: bool) -> Gene:
+def _compress(alignment: Alignment, partition: Partition, requested: Spec | None, induced: bool) -> CompressedPartition:
     rows = alignment.rows.take(partition.sites, axis=1)
     spec = choose_spec(partition.model, requested, rows)
     encoded = _encode(rows, spec.alphabet)
@@ -105,17 +105,19 @@ def _gene(alignment: Alignment, partition: Partition, requested: Spec | None, in
     _, first, pattern_of, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     patterns = np.ascontiguousarray(columns[first].T)
     taxa = np.flatnonzero(present)
-    return Gene(partition.name, spec, taxa, patterns, masks, counts.astype(float), partition.sites, pattern_of)
+    return CompressedPartition(
+        partition.name, spec, taxa, patterns, masks, counts.astype(float), partition.sites, pattern_of
+    )
 
 
-def make_genes(
+def compress_partitions(
     alignment: Alignment,
     partitions: Sequence[Partition] | None = None,
     model: str | None = None,
     *,
     induced: bool = True,
-) -> list[Gene]:
-    """Compress each partition. With `induced` off, genes keep the taxa that lack them, which only costs time."""
+) -> list[CompressedPartition]:
+    """Compress each partition. With `induced` off, they keep the taxa that lack them, which only costs time."""
     if alignment.num_taxa < 2 or not alignment.num_sites:
         raise InputError(
             f"The alignment has {alignment.num_taxa} taxa and {alignment.num_sites} sites. "
@@ -123,11 +125,11 @@ def make_genes(
         )
     requested = parse_spec(model) if model else None
     whole = [Partition("all", np.arange(alignment.num_sites))]
-    genes = [_gene(alignment, partition, requested, induced) for partition in partitions or whole]
-    if requested and not partitions and genes[0].spec.alphabet is not requested.alphabet:
-        found = genes[0].spec.alphabet
+    compressed = [_compress(alignment, partition, requested, induced) for partition in partitions or whole]
+    if requested and not partitions and compressed[0].spec.alphabet is not requested.alphabet:
+        found = compressed[0].spec.alphabet
         raise InputError(
             f"{model} is a {requested.alphabet.name} model, but the alignment is {found.name}. "
             f"Leave the model out, or use one such as {_DEFAULT_MATRIX[found]}+G."
         )
-    return genes
+    return compressed

@@ -1,4 +1,4 @@
-"""Cutting genes into pieces for the threads, and giving a piece its buffers."""
+"""Cutting partitions into pieces for the threads, and giving a piece its buffers."""
 
 import math
 from collections.abc import Sequence
@@ -8,10 +8,10 @@ import numpy as np
 
 from pumper.engine.gamma import CATEGORIES
 from pumper.engine.memory import Demand
-from pumper.engine.patterns import Gene
+from pumper.engine.patterns import CompressedPartition
 from pumper.engine.sides import EMPTY, KNOWN
 from pumper.engine.slots import FRESH, NOBODY
-from pumper.engine.state import Group, Piece, Trials
+from pumper.engine.state import LinkedSet, Piece, Trials
 from pumper.kernels.backend import backend
 from pumper.kernels.buffers import BLOCK, LANES, Layout, allocate, fixed_bytes, slot_bytes
 from pumper.kernels.struct import Ints, filled, padded, zeros
@@ -21,29 +21,29 @@ _SPARE_SLOTS = 2  # the middle node has three small sides
 
 
 class Cut(NamedTuple):
-    """The patterns `begin:end` of one gene, and the thread that has them."""
+    """The patterns `begin:end` of one partition, and the thread that has them."""
 
-    gene: int
+    partition: int
     begin: int
     end: int
     thread: int
 
 
-def layout_of(gene: Gene, precision: int) -> Layout:
-    return Layout(gene.states, CATEGORIES if gene.spec.gamma else 1, precision)
+def layout_of(partition: CompressedPartition, precision: int) -> Layout:
+    return Layout(partition.states, CATEGORIES if partition.spec.gamma else 1, precision)
 
 
-def cut_genes(genes: Sequence[Gene], threads: int) -> list[Cut]:
+def cut_partitions(partitions: Sequence[CompressedPartition], threads: int) -> list[Cut]:
     """Lay all blocks of patterns in a line, and give each thread an equally costly stretch of it."""
-    costs = [len(gene.taxa) * gene.states * layout_of(gene, 4).width for gene in genes]
-    share = sum(cost * len(gene.weights) for cost, gene in zip(costs, genes, strict=True)) / threads
+    costs = [len(partition.taxa) * partition.states * layout_of(partition, 4).width for partition in partitions]
+    share = sum(cost * len(partition.weights) for cost, partition in zip(costs, partitions, strict=True)) / threads
     cuts: list[Cut] = []
     spent = 0.0
-    for index, (cost, gene) in enumerate(zip(costs, genes, strict=True)):
-        blocks = math.ceil(len(gene.weights) / BLOCK)
+    for index, (cost, partition) in enumerate(zip(costs, partitions, strict=True)):
+        blocks = math.ceil(len(partition.weights) / BLOCK)
         longest = BLOCK * math.ceil(blocks / math.ceil(blocks / MAX_BLOCKS))
-        for begin in range(0, len(gene.weights), BLOCK):
-            end = min(begin + BLOCK, len(gene.weights))
+        for begin in range(0, len(partition.weights), BLOCK):
+            end = min(begin + BLOCK, len(partition.weights))
             thread = int((spent + cost * (end - begin) / 2) / share)
             spent += cost * (end - begin)
             if begin and cuts[-1].thread == thread and end - cuts[-1].begin <= longest:
@@ -54,31 +54,40 @@ def cut_genes(genes: Sequence[Gene], threads: int) -> list[Cut]:
     return [cut._replace(thread=number[cut.thread]) for cut in cuts]
 
 
-def demand_of(gene: Gene, cut: Cut, precision: int) -> Demand:
-    shape = (layout_of(gene, precision), cut.end - cut.begin, len(gene.masks))
-    return Demand(len(gene.taxa), slot_bytes(*shape), fixed_bytes(*shape, len(gene.taxa)))
+def demand_of(partition: CompressedPartition, cut: Cut, precision: int) -> Demand:
+    shape = (layout_of(partition, precision), cut.end - cut.begin, len(partition.masks))
+    return Demand(len(partition.taxa), slot_bytes(*shape), fixed_bytes(*shape, len(partition.taxa)))
 
 
-def _constant_states(gene: Gene, cut: Cut) -> Ints:
+def _constant_states(partition: CompressedPartition, cut: Cut) -> Ints:
     states = zeros(padded(cut.end - cut.begin, LANES), np.int32)
-    if gene.spec.invariant:
-        seen = gene.code_counts(slice(cut.begin, cut.end)) > 0
-        states[: seen.shape[1]] = np.bitwise_and.reduce(np.where(seen, gene.masks[:, None], gene.masks[0]))
+    if partition.spec.invariant:
+        seen = partition.code_counts(slice(cut.begin, cut.end)) > 0
+        states[: seen.shape[1]] = np.bitwise_and.reduce(np.where(seen, partition.masks[:, None], partition.masks[0]))
     return states
 
 
 def make_piece(
-    gene: Gene, cut: Cut, group: Group, trials: Trials, precision: int, slots: int, *, repeats: bool
+    partition: CompressedPartition,
+    cut: Cut,
+    linked: LinkedSet,
+    trials: Trials,
+    precision: int,
+    slots: int,
+    *,
+    repeats: bool,
 ) -> Piece:
-    layout, taxa, sides = layout_of(gene, precision), len(gene.taxa), len(group.tree.back)
+    layout, taxa, sides = layout_of(partition, precision), len(partition.taxa), len(linked.tree.back)
     columns = slice(cut.begin, cut.end)
-    small = taxa + _SPARE_SLOTS if slots == demand_of(gene, cut, precision).most else 0
+    small = taxa + _SPARE_SLOTS if slots == demand_of(partition, cut, precision).most else 0
     piece = Piece(
-        buffers=allocate(layout, gene.codes[:, columns], gene.masks, gene.weights[columns], slots, repeats=repeats),
+        buffers=allocate(
+            layout, partition.codes[:, columns], partition.masks, partition.weights[columns], slots, repeats=repeats
+        ),
         backend=backend(layout),
-        group=group,
+        linked=linked,
         taxa=taxa,
-        anchor=4 * int(gene.taxa[0]),
+        anchor=4 * int(partition.taxa[0]),
         trials=trials,
         first_pattern=cut.begin,
         states=layout.states,
@@ -88,7 +97,7 @@ def make_piece(
         eigenvalues=zeros(layout.states, np.float64),
         category_rates=zeros(layout.rates, np.float64),
         eigen_work=zeros(2 * layout.states**2, np.float64),
-        constant_states=_constant_states(gene, cut),
+        constant_states=_constant_states(partition, cut),
         state=zeros(sides, np.uint8),
         source=filled(sides, EMPTY, np.int32),
         size=zeros(sides, np.int32),
@@ -106,10 +115,10 @@ def make_piece(
         spill_file=-1,
         spilled=zeros(sides, np.int32),
         plan=zeros(sides, np.int32),
-        classify_virtual=gene.states > 4,  # finding classes costs about as much as joining DNA without them
+        classify_virtual=partition.states > 4,  # finding classes costs about as much as joining DNA without them
     )
-    tips = 4 * gene.taxa
-    piece.state[: 4 * group.tree.tips] = KNOWN
+    tips = 4 * partition.taxa
+    piece.state[: 4 * linked.tree.tips] = KNOWN
     piece.source[tips] = piece.owner[slots:] = tips
     piece.size[tips], piece.slot_of[tips] = 1, slots + np.arange(taxa)
     return piece

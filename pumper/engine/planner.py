@@ -13,7 +13,7 @@ from pumper.kernels.pointers import at, call
 @inner
 def _plan_join(piece: Piece, side: int) -> None:
     """Append the operation that computes a side from its two pinned inputs."""
-    tree, buffers = piece.group.tree, piece.buffers
+    tree, buffers = piece.linked.tree, piece.buffers
     slot = claim(piece, side)
     operation, lengths = at(buffers.operations, 4 * piece.pending), at(buffers.lengths, 2 * piece.pending)
     for index, branch in enumerate((following(side), preceding(side))):
@@ -51,7 +51,7 @@ def demand(piece: Piece, source: int) -> int:
 
     The larger input goes first (Sethi and Ullman's order), so that log2(taxa) + 2 slots are always enough.
     """
-    tree, plan, top = piece.group.tree, piece.plan, 1
+    tree, plan, top = piece.linked.tree, piece.plan, 1
     plan[0] = 2 * source  # an odd entry is a side whose inputs are ready
     while top:
         top -= 1
@@ -70,7 +70,7 @@ def demand(piece: Piece, source: int) -> int:
 @inner
 def _central_side(piece: Piece) -> int:
     """A branch near the middle of the induced tree, from where nearly all sides are small."""
-    tree = piece.group.tree
+    tree = piece.linked.tree
     side = resolve(piece, tree.back[piece.anchor])
     while not is_tip(tree, side) and 2 * piece.size[side] > piece.taxa:
         a, b = tree.back[following(side)], tree.back[preceding(side)]
@@ -80,12 +80,12 @@ def _central_side(piece: Piece) -> int:
 
 @inner
 def _do_job(piece: Piece, job: int, with_score: int) -> None:
-    group, buffers, backend = piece.group, piece.buffers, piece.backend
+    linked, buffers, backend = piece.linked, piece.buffers, piece.backend
     if job != SLOPE:
-        first, second, length = group.first, group.second, group.length
+        first, second, length = linked.first, linked.second, linked.length
         if job <= TOTAL:
             first = _central_side(piece)
-            second, length = group.tree.back[first], group.tree.length[first]
+            second, length = linked.tree.back[first], linked.tree.length[first]
         a, b = resolve(piece, first), resolve(piece, second)
         piece.used = a != EMPTY and b != EMPTY
         if not piece.used:
@@ -100,7 +100,7 @@ def _do_job(piece: Piece, job: int, with_score: int) -> None:
         piece.pins[slot_b] -= 1
         call(backend.table if job == TABLE else backend.score, buffers, slot_a, slot_b, length + piece.extra)
     if piece.used and job >= TABLE:
-        call(backend.slope, buffers, with_score, 0, group.length + piece.extra)
+        call(backend.slope, buffers, with_score, 0, linked.length + piece.extra)
 
 
 def perform(piece: Piece, job: int, with_score: int, _: float) -> None:

@@ -3,18 +3,18 @@
 The subtree is the side `back[joint]`. A regraft point is a branch of the tree without it, given as two sides: `far`,
 which the tree has already, and `near`, a virtual side that leaves the subtree out.
 
-A group's `placement` holds rows of (length to near, length to far, length to the subtree, the far side's source, gain):
-the trial at hand, the trial that was kept, and the subtree's present place.
+A linked set's `placement` holds rows of (length to near, length to far, length to the subtree, the far side's source,
+gain): the trial at hand, the trial that was kept, and the subtree's present place.
 
-Under unlinked lengths each gene places the subtree on its own induced branch. It is skipped when that is the branch
-where the subtree already is, and remembers its result for the other regraft points on the same induced branch.
+Under unlinked lengths each partition places the subtree on its own induced branch. It is skipped when that is the
+branch where the subtree already is, and remembers its result for the other regraft points on the same induced branch.
 """
 
 from typing import Any
 
 from pumper.engine.lengths import maximise, set_length
 from pumper.engine.sides import EMPTY, UNKNOWN, branch_changed, define, forget, induced_length, resolve
-from pumper.engine.state import SCORE, Engine, Group
+from pumper.engine.state import SCORE, Engine, LinkedSet
 from pumper.engine.team import run
 from pumper.engine.topology import attach, bounded, detach, following, is_tip, preceding
 from pumper.kernels.compile import inner
@@ -32,8 +32,8 @@ def _copy_row(source: Any, target: Any) -> None:
 
 
 @inner
-def _note_present_place(engine: Engine, group: Group, joint: int) -> None:
-    tree, piece, present = group.tree, engine.pieces[group.begin], at(group.placement, PRESENT)
+def _note_present_place(engine: Engine, linked: LinkedSet, joint: int) -> None:
+    tree, piece, present = linked.tree, engine.pieces[linked.begin], at(linked.placement, PRESENT)
     present[SUBTREE], present[ANCHOR], present[GAIN] = tree.length[joint], EMPTY, 0.0
     if engine.unlinked and not piece.bystander:
         fork = piece.source[joint]
@@ -45,90 +45,90 @@ def _note_present_place(engine: Engine, group: Group, joint: int) -> None:
 
 @inner
 def begin_pruning(engine: Engine, joint: int) -> None:
-    """Find the genes that moving the subtree can concern, and score them as they stand."""
+    """Find the partitions that moving the subtree can concern, and score them as they stand."""
     engine.stamp += 2
     engine.bystanders = 0
-    for index in range(engine.num_groups):
-        group = engine.groups[index]
-        group.first, group.second, group.length = joint, group.tree.back[joint], group.tree.length[joint]
-        for number in range(group.begin, group.end):
+    for index in range(engine.num_sets):
+        linked = engine.linked_sets[index]
+        linked.first, linked.second, linked.length = joint, linked.tree.back[joint], linked.tree.length[joint]
+        for number in range(linked.begin, linked.end):
             piece = engine.pieces[number]
-            piece.bystander = resolve(piece, group.first) == EMPTY or resolve(piece, group.second) == EMPTY
+            piece.bystander = resolve(piece, linked.first) == EMPTY or resolve(piece, linked.second) == EMPTY
             engine.bystanders += piece.bystander
-        _note_present_place(engine, group, joint)
-        group.busy = not engine.unlinked
-        group.base = 1.0  # no score is positive: an unlinked gene is scored once some regraft point concerns it
+        _note_present_place(engine, linked, joint)
+        linked.busy = not engine.unlinked
+        linked.base = 1.0  # no score is positive: an unlinked partition is scored once some regraft point concerns it
     run(engine, SCORE)
     if not engine.unlinked:
-        engine.groups[0].base = engine.groups[0].score
+        engine.linked_sets[0].base = engine.linked_sets[0].score
 
 
 @inner
 def define_near(engine: Engine, near: int, previous: int, branch: int, other_branch: int, sibling: int) -> None:
     """Define `near` as the join of `sibling` and the side `previous`, which lies across one branch or two."""
-    for index in range(engine.num_groups):
-        group = engine.groups[index]
-        lengths = group.tree.length
+    for index in range(engine.num_sets):
+        linked = engine.linked_sets[index]
+        lengths = linked.tree.length
         across = lengths[branch] + (lengths[other_branch] if other_branch != EMPTY else 0.0)
-        define(engine, group, near, previous, across, sibling, lengths[sibling])
+        define(engine, linked, near, previous, across, sibling, lengths[sibling])
 
 
 @inner
-def _induced_branch(engine: Engine, group: Group, near: int, far: int) -> float:
-    """Set the first two `ends` to the sources of the gene's branch at a regraft point, and return its length.
+def _induced_branch(engine: Engine, linked: LinkedSet, near: int, far: int) -> float:
+    """Set the first two `ends` to the sources of the partition's branch at a regraft point, and return its length.
 
     Return 0 if the subtree is on that branch already.
     """
-    tree, piece, length = group.tree, engine.pieces[group.begin], group.tree.length[far]
+    tree, piece, length = linked.tree, engine.pieces[linked.begin], linked.tree.length[far]
     if piece.bystander or resolve(piece, near) == EMPTY:
         return 0.0
-    if resolve(piece, far) == EMPTY:  # the point is in a clade without the gene, which hangs from the branch
+    if resolve(piece, far) == EMPTY:  # the point is in a clade without the partition, which hangs from the branch
         fork = piece.source[near]
         if fork < tree.virtual:
             return 0.0
         near, far, length = tree.back[fork + 1], tree.back[fork + 2], tree.length[fork + 1] + tree.length[fork + 2]
-    group.ends[NEAR], group.ends[FAR] = piece.source[near], piece.source[far]
-    if group.ends[NEAR] < tree.virtual:
+    linked.ends[NEAR], linked.ends[FAR] = piece.source[near], piece.source[far]
+    if linked.ends[NEAR] < tree.virtual:
         return 0.0
     return bounded(length + piece.offset[near] + piece.offset[far])
 
 
 @inner
-def _aim(engine: Engine, group: Group, joint: int, near: int, far: int, effort: int) -> None:
-    """Start a group's trial halfway along the branch, or leave it inactive with its result already in place."""
-    trial, ends, length = group.placement, group.ends, group.tree.length[far]
+def _aim(engine: Engine, linked: LinkedSet, joint: int, near: int, far: int, effort: int) -> None:
+    """Start a linked set's trial halfway along the branch, or leave it inactive with its result already in place."""
+    trial, ends, length = linked.placement, linked.ends, linked.tree.length[far]
     _copy_row(at(trial, PRESENT), trial)
-    ends[NEAR], ends[FAR], ends[SUBTREE] = near, far, group.tree.back[joint]
-    group.active = True
+    ends[NEAR], ends[FAR], ends[SUBTREE] = near, far, linked.tree.back[joint]
+    linked.active = True
     if engine.unlinked:
-        length = _induced_branch(engine, group, near, far)
+        length = _induced_branch(engine, linked, near, far)
         if length == 0.0:
-            group.active = False
+            linked.active = False
             return
-        if group.memo_stamp[ends[FAR]] >= engine.stamp + effort:
-            _copy_row(at(group.memo, ROW * ends[FAR]), trial)
-            group.active = False
+        if linked.memo_stamp[ends[FAR]] >= engine.stamp + effort:
+            _copy_row(at(linked.memo, ROW * ends[FAR]), trial)
+            linked.active = False
             return
-        ends[SUBTREE] = engine.pieces[group.begin].source[ends[SUBTREE]]
+        ends[SUBTREE] = engine.pieces[linked.begin].source[ends[SUBTREE]]
     trial[NEAR] = trial[FAR] = bounded(length / 2)
     trial[SUBTREE], trial[ANCHOR] = bounded(trial[SUBTREE]), ends[FAR]
 
 
 @inner
 def _start_trial(engine: Engine, joint: int, near: int, far: int, effort: int) -> bool:
-    """Aim every group at a regraft point, and say whether any has work to do there."""
+    """Aim every linked set at a regraft point, and say whether any has work to do there."""
     any_active = any_unscored = False
-    for index in range(engine.num_groups):
-        group = engine.groups[index]
-        _aim(engine, group, joint, near, far, effort)
-        group.first, group.second, group.length = joint, group.tree.back[joint], group.tree.length[joint]
-        group.busy = group.active and group.base > 0
-        any_active, any_unscored = any_active or group.active != 0, any_unscored or group.busy != 0
+    for index in range(engine.num_sets):
+        linked = engine.linked_sets[index]
+        _aim(engine, linked, joint, near, far, effort)
+        linked.first, linked.second, linked.length = joint, linked.tree.back[joint], linked.tree.length[joint]
+        linked.busy = linked.active and linked.base > 0
+        any_active, any_unscored = any_active or linked.active != 0, any_unscored or linked.busy != 0
     if any_unscored:
         run(engine, SCORE)
-        for index in range(engine.num_groups):
-            if engine.groups[index].busy:
-                engine.groups[index].base = engine.groups[index].score
+        for index in range(engine.num_sets):
+            if engine.linked_sets[index].busy:
+                engine.linked_sets[index].base = engine.linked_sets[index].score
     return any_active
 
 
@@ -136,35 +136,35 @@ def _start_trial(engine: Engine, joint: int, near: int, far: int, effort: int) -
 def _face(engine: Engine, end: int) -> None:
     """Make the branch from the new node to one of its three ends the subject of the next job."""
     one, other = (end + 1) % 3, (end + 2) % 3
-    for index in range(engine.num_groups):
-        group = engine.groups[index]
-        group.busy = group.active
-        if group.active:
-            trial, ends, fork = group.placement, group.ends, group.tree.virtual
-            define(engine, group, fork, ends[one], trial[one], ends[other], trial[other])
-            group.first, group.second, group.length = fork, ends[end], trial[end]
+    for index in range(engine.num_sets):
+        linked = engine.linked_sets[index]
+        linked.busy = linked.active
+        if linked.active:
+            trial, ends, fork = linked.placement, linked.ends, linked.tree.virtual
+            define(engine, linked, fork, ends[one], trial[one], ends[other], trial[other])
+            linked.first, linked.second, linked.length = fork, ends[end], trial[end]
 
 
 @inner
 def _fit_end(engine: Engine, end: int, tolerance: float, with_score: bool) -> None:
     _face(engine, end)
     maximise(engine, tolerance, with_score)
-    for index in range(engine.num_groups):
-        if engine.groups[index].active:
-            engine.groups[index].placement[end] = engine.groups[index].length
+    for index in range(engine.num_sets):
+        if engine.linked_sets[index].active:
+            engine.linked_sets[index].placement[end] = engine.linked_sets[index].length
 
 
 @inner
 def _finish_trial(engine: Engine, effort: int) -> float:
     gain = 0.0
-    for index in range(engine.num_groups):
-        group = engine.groups[index]
-        if group.active:
-            group.placement[GAIN] = group.score - group.base
+    for index in range(engine.num_sets):
+        linked = engine.linked_sets[index]
+        if linked.active:
+            linked.placement[GAIN] = linked.score - linked.base
             if engine.unlinked:
-                group.memo_stamp[group.ends[FAR]] = engine.stamp + effort
-                _copy_row(group.placement, at(group.memo, ROW * group.ends[FAR]))
-        gain += group.placement[GAIN]
+                linked.memo_stamp[linked.ends[FAR]] = engine.stamp + effort
+                _copy_row(linked.placement, at(linked.memo, ROW * linked.ends[FAR]))
+        gain += linked.placement[GAIN]
     return gain
 
 
@@ -180,25 +180,25 @@ def lazy_gain(engine: Engine, joint: int, near: int, far: int) -> float:
 @inner
 def fitted_gain(engine: Engine, joint: int, near: int, far: int, tolerance: float) -> float:
     """The change in log-likelihood from regrafting, with the three branches at the new node fitted."""
-    # A gene that the subtree lacks still feels a linked branch grow or shrink, so its score is followed across that.
-    follow, aside = engine.bystanders > 0 and not engine.unlinked, 0.0
+    # A partition that the subtree lacks still feels a linked branch grow or shrink, so its score is followed.
+    follow, bystander_score = engine.bystanders > 0 and not engine.unlinked, 0.0
     if _start_trial(engine, joint, near, far, _FITTED):
         for end in (NEAR, FAR, SUBTREE):
             _fit_end(engine, end, tolerance, follow or end == SUBTREE)
             if follow and end != SUBTREE:
-                aside += engine.groups[0].aside - engine.groups[0].aside_before
-    return _finish_trial(engine, _FITTED) + aside
+                bystander_score += engine.linked_sets[0].bystander_score - engine.linked_sets[0].bystander_score_before
+    return _finish_trial(engine, _FITTED) + bystander_score
 
 
 @inner
 def keep_trial(engine: Engine) -> None:
-    for index in range(engine.num_groups):
-        _copy_row(engine.groups[index].placement, at(engine.groups[index].placement, KEPT))
+    for index in range(engine.num_sets):
+        _copy_row(engine.linked_sets[index].placement, at(engine.linked_sets[index].placement, KEPT))
 
 
 @inner
-def _set_kept_lengths(engine: Engine, group: Group, joint: int) -> None:
-    tree, piece, kept, fork = group.tree, engine.pieces[group.begin], at(group.placement, KEPT), joint
+def _set_kept_lengths(engine: Engine, linked: LinkedSet, joint: int) -> None:
+    tree, piece, kept, fork = linked.tree, engine.pieces[linked.begin], at(linked.placement, KEPT), joint
     to_near, to_far = following(fork), preceding(fork)
     if engine.unlinked:
         if piece.bystander:
@@ -207,21 +207,21 @@ def _set_kept_lengths(engine: Engine, group: Group, joint: int) -> None:
         to_near, to_far = following(fork), preceding(fork)
         if not is_tip(tree, fork) and piece.source[tree.back[to_far]] != kept[ANCHOR]:
             to_near, to_far = to_far, to_near
-    set_length(engine, group, joint, kept[SUBTREE])
+    set_length(engine, linked, joint, kept[SUBTREE])
     if not is_tip(tree, fork):
-        set_length(engine, group, to_near, kept[NEAR])
-        set_length(engine, group, to_far, kept[FAR])
+        set_length(engine, linked, to_near, kept[NEAR])
+        set_length(engine, linked, to_far, kept[FAR])
 
 
 @inner
 def move(engine: Engine, joint: int, far: int) -> None:
     """Regraft the subtree onto the branch of `far`, with the lengths of the kept trial."""
-    for index in range(engine.num_groups):
-        group = engine.groups[index]
-        branch_changed(engine, group, detach(group.tree, joint), UNKNOWN)
-        attach(group.tree, joint, far)
+    for index in range(engine.num_sets):
+        linked = engine.linked_sets[index]
+        branch_changed(engine, linked, detach(linked.tree, joint), UNKNOWN)
+        attach(linked.tree, joint, far)
         for side in (joint, following(joint), preceding(joint)):
-            for number in range(group.begin, group.end):
+            for number in range(linked.begin, linked.end):
                 forget(engine.pieces[number], side, UNKNOWN)
-            branch_changed(engine, group, side, UNKNOWN)
-        _set_kept_lengths(engine, group, joint)
+            branch_changed(engine, linked, side, UNKNOWN)
+        _set_kept_lengths(engine, linked, joint)

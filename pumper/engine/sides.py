@@ -1,22 +1,22 @@
-"""The tree that a gene's taxa induce, and which of its vectors are stale.
+"""The tree that a partition's taxa induce, and which of its vectors are stale.
 
-A side with the gene's taxa in both halves has a vector of its own. Any other side only passes on its *source*, the
+A side with the partition's taxa in both halves has a vector of its own. Any other side only passes on its *source*, the
 nearest side behind it that has a vector, at a distance of `offset`. These links are the induced tree. A change marks
 the sides that contain it, and they are worked out again when next needed.
 """
 
 from pumper.engine.slots import release
-from pumper.engine.state import Engine, Group, Piece
+from pumper.engine.state import Engine, LinkedSet, Piece
 from pumper.engine.topology import following, is_tip, preceding
 from pumper.kernels.compile import inner
 
-EMPTY = -1  # the source of a side on which no taxon has the gene
+EMPTY = -1  # the source of a side on which no taxon has the partition
 UNKNOWN, SHAPED, KNOWN = range(3)  # a side's topology has changed; only its branch lengths have; neither
 
 
 @inner
 def _work_out(piece: Piece, start: int) -> None:
-    tree, stack, top = piece.group.tree, piece.stack, 1
+    tree, stack, top = piece.linked.tree, piece.stack, 1
     stack[0] = start
     while top:
         side = stack[top - 1]
@@ -46,7 +46,7 @@ def resolve(piece: Piece, side: int) -> int:
 @inner
 def induced_length(piece: Piece, side: int) -> float:
     """The length of the whole induced branch that a side's branch is part of."""
-    tree = piece.group.tree
+    tree = piece.linked.tree
     resolve(piece, side)
     resolve(piece, tree.back[side])
     return piece.offset[side] + piece.offset[tree.back[side]] + tree.length[side]
@@ -61,7 +61,7 @@ def forget(piece: Piece, side: int, state: int) -> None:
 @inner
 def _mark_beyond(piece: Piece, start: int, state: int) -> None:
     """Mark the sides that contain `start` and its branch. Those beyond a marked side are marked already."""
-    tree, stack, top = piece.group.tree, piece.stack, 1
+    tree, stack, top = piece.linked.tree, piece.stack, 1
     stack[0] = start
     while top:
         top -= 1
@@ -76,19 +76,19 @@ def _mark_beyond(piece: Piece, start: int, state: int) -> None:
 
 
 @inner
-def branch_changed(engine: Engine, group: Group, side: int, state: int) -> None:
+def branch_changed(engine: Engine, linked: LinkedSet, side: int, state: int) -> None:
     """Note that a branch is new (UNKNOWN) or has another length (SHAPED)."""
-    for index in range(group.begin, group.end):
+    for index in range(linked.begin, linked.end):
         piece = engine.pieces[index]
-        for end in (side, group.tree.back[side] + 0):
+        for end in (side, linked.tree.back[side] + 0):
             if state == UNKNOWN or piece.size[end] or piece.state[end] == UNKNOWN:
                 _mark_beyond(piece, end, state)
 
 
 @inner
-def define(engine: Engine, group: Group, side: int, a: int, to_a: float, b: int, to_b: float) -> None:
+def define(engine: Engine, linked: LinkedSet, side: int, a: int, to_a: float, b: int, to_b: float) -> None:
     """Make a virtual side the join of two others. Virtual sides that were built on it must be defined again."""
-    tree = group.tree
+    tree = linked.tree
     tree.back[side + 1], tree.length[side + 1], tree.back[side + 2], tree.length[side + 2] = a, to_a, b, to_b
-    for index in range(group.begin, group.end):
+    for index in range(linked.begin, linked.end):
         forget(engine.pieces[index], side, UNKNOWN)

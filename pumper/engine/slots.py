@@ -53,7 +53,7 @@ def release(piece: Piece, side: int, keep_classes: bool) -> None:
 
 @inner
 def is_small(piece: Piece, side: int) -> bool:
-    return side < piece.group.tree.virtual and 2 * piece.size[side] <= piece.taxa
+    return side < piece.linked.tree.virtual and 2 * piece.size[side] <= piece.taxa
 
 
 @inner

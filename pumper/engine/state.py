@@ -1,7 +1,8 @@
 """The structs that the compiled parts of the engine share.
 
-A *group* is a set of genes with one set of branch lengths: all genes when lengths are linked or scaled, and each gene
-when they are unlinked. A *piece* is a run of one gene's patterns, with buffers of its own. It is one thread's work.
+A *linked set* is the partitions that share branch lengths: all of them when lengths are linked or scaled, and each
+alone when they are unlinked. A *piece* is a run of one partition's patterns, with buffers of its own. It is one
+thread's work.
 """
 
 from pumper.engine.topology import Topology
@@ -9,11 +10,11 @@ from pumper.kernels.backend import Backend
 from pumper.kernels.buffers import Buffers
 from pumper.kernels.struct import Bytes, Doubles, Ints, Longs, Struct
 
-# Jobs that pieces perform. Each uses its group's `first`, `second` and `length`, except TRIALS and TOTAL.
+# Jobs that pieces perform. Each uses its linked set's `first`, `second` and `length`, except TRIALS and TOTAL.
 TRIALS, TOTAL, SCORE, TABLE, SLOPE = range(5)
 
 
-class Group(Struct):
+class LinkedSet(Struct):
     tree: Topology
     begin: int  # its pieces are begin .. end - 1
     end: int
@@ -26,8 +27,8 @@ class Group(Struct):
     score: float
     slope: float
     curve: float
-    aside: float  # the bystanders' part of `score`
-    aside_before: float  # the same, before the length was fitted
+    bystander_score: float  # the bystanders' part of `score`
+    bystander_score_before: float  # the same, before the length was fitted
     low: float  # the best length lies between these
     high: float
     gain: float  # what fitting the length is expected to have gained
@@ -40,7 +41,7 @@ class Group(Struct):
 
 
 class Trials(Struct):
-    """A gene's model, and others to be scored in its place. Each is a row of `width` numbers (`Model.row`)."""
+    """A partition's model, and others to be scored in its place. Each is a row of `width` numbers (`Model.row`)."""
 
     width: int
     patterns: int
@@ -54,16 +55,16 @@ class Trials(Struct):
 class Piece(Struct):
     buffers: Buffers
     backend: Backend
-    group: Group
+    linked: LinkedSet
     taxa: int
-    anchor: int  # the half-edge of some tip that has the gene
-    bystander: int  # the subtree at hand, or the tree without it, has no taxon with the gene
+    anchor: int  # the half-edge of some tip that has the partition
+    bystander: int  # the subtree at hand, or the tree without it, has no taxon with the partition
     used: int  # the last job had data on both sides, so `buffers.sums` holds its result
-    extra: float  # what the induced branch of that job has beyond the group's `length`
+    extra: float  # what the induced branch of that job has beyond the linked set's `length`
 
     # The model (loading.py).
     trials: Trials
-    first_pattern: int  # of its gene's
+    first_pattern: int  # of its partition's
     states: int
     rates: int
     precision: int
@@ -74,7 +75,7 @@ class Piece(Struct):
     eigen_work: Doubles
     constant_states: Ints  # by pattern, under +I: a bit for each state that every taxon allows
 
-    # By side: the tree induced by the gene's taxa (sides.py).
+    # By side: the tree induced by the partition's taxa (sides.py).
     state: Bytes
     source: Ints
     size: Ints
@@ -108,8 +109,8 @@ class Piece(Struct):
 
 class Engine(Struct):
     pieces: list[Piece]
-    groups: list[Group]
-    num_groups: int
+    linked_sets: list[LinkedSet]
+    num_sets: int
     unlinked: int
     perform: int  # the address of planner.perform
     threads: int

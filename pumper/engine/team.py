@@ -5,7 +5,7 @@ others'. So neither uneven work nor a thread that the system has put aside holds
 threads wait by spinning, and sleep only after a long wait.
 """
 
-from pumper.engine.state import Engine, Group
+from pumper.engine.state import Engine, LinkedSet
 from pumper.kernels.buffers import BLOCK
 from pumper.kernels.compile import entry, inner
 from pumper.kernels.pointers import acquire, advance, call, libc, publish
@@ -31,7 +31,7 @@ def _idle(tries: int) -> int:
 @inner
 def _perform(engine: Engine, index: int) -> None:
     piece = engine.pieces[index]
-    if piece.group.busy:
+    if piece.linked.busy:
         call(engine.perform, piece, engine.job, engine.with_score, 0.0)
 
 
@@ -85,27 +85,27 @@ def _share_out(engine: Engine) -> None:
 
 
 @inner
-def _add_up(engine: Engine, group: Group) -> None:
-    score = slope = curve = aside = 0.0
-    for index in range(group.begin, group.end):
+def _add_up(engine: Engine, linked: LinkedSet) -> None:
+    score = slope = curve = bystander_score = 0.0
+    for index in range(linked.begin, linked.end):
         piece = engine.pieces[index]
         if piece.used:
             sums = piece.buffers.sums
             for start in range(0, 3 * ((piece.buffers.patterns + BLOCK - 1) // BLOCK), 3):
                 score, slope, curve = score + sums[start], slope + sums[start + 1], curve + sums[start + 2]
-                aside += sums[start] * piece.bystander
-    group.score, group.slope, group.curve, group.aside = score, slope, curve, aside
+                bystander_score += sums[start] * piece.bystander
+    linked.score, linked.slope, linked.curve, linked.bystander_score = score, slope, curve, bystander_score
 
 
 @inner
 def run(engine: Engine, job: int) -> None:
-    """Perform a job for the busy groups, and set their `score`, `slope` and `curve`."""
+    """Perform a job for the busy linked sets, and set their `score`, `slope` and `curve`."""
     engine.job = job
     if engine.threads > 1:
         _share_out(engine)
     else:
         for index in range(engine.shares[1]):
             _perform(engine, index)
-    for index in range(engine.num_groups):
-        if engine.groups[index].busy:
-            _add_up(engine, engine.groups[index])
+    for index in range(engine.num_sets):
+        if engine.linked_sets[index].busy:
+            _add_up(engine, engine.linked_sets[index])

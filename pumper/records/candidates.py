@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from pumper.align.gene import LONGEST_SEQUENCE
-from pumper.config.records import Filters, Gene
+from pumper.config.records import Filters, GeneSettings
 from pumper.genbank.markers import GeneNames
 from pumper.genbank.species import Tip
 from pumper.records.exclusions import Exclusions
@@ -28,7 +28,7 @@ class Candidate(NamedTuple):
         return not self.forced, -self.hit.bases, self.hit.ambiguous, self.record.date, self.record.accession
 
 
-def objection(hit: StoredHit, filters: Filters, gene: Gene) -> str | None:
+def objection(hit: StoredHit, filters: Filters, gene: GeneSettings) -> str | None:
     """Say why a sequence is not good enough."""
     min_length = gene.min_length or filters.min_length
     identity = filters.identity if gene.identity is None else gene.identity

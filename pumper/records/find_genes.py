@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from pumper.config.records import Gene
+from pumper.config.records import GeneSettings
 from pumper.progress import Progress
 from pumper.records.scope import Scope
 from pumper.store import hits, memos
@@ -35,7 +35,7 @@ def find_genes(connection: Connection, scope: Scope, offered: Sequence[OfferedRe
             GeneSearch(connection, scope, offered, name, basis, progress).run(pending)
 
 
-def _basis(gene: Gene, clade: str | None) -> str:
+def _basis(gene: GeneSettings, clade: str | None) -> str:
     """Sum up what the exemplars depend on. They stay as they are while this does."""
     if isinstance(gene.exemplars, Path):
         return hashlib.sha256(gene.exemplars.read_bytes()).hexdigest()[:32]

@@ -34,9 +34,10 @@ def _new_taxa(analysis: Analysis, placed: set[str], previous: dict[str, Any]) ->
 
 
 def _update_stages(analysis: Analysis, previous: dict[str, Any], effort: Effort) -> list[Stage]:
-    same_genes = [entry["name"] for entry in previous["partitions"]] == [gene.name for gene in analysis.genes]
+    names = [partition.name for partition in analysis.compressed]
+    same_partitions = [entry["name"] for entry in previous["partitions"]] == names
     # A tree file holds one set of lengths, so unlinked ones have to be found again.
-    reusable = same_genes and previous.get("branch_lengths") == analysis.lengths != "unlinked"
+    reusable = same_partitions and previous.get("branch_lengths") == analysis.lengths != "unlinked"
     return update_plan(effort) if reusable else [Fit(3), *update_plan(effort)]
 
 
@@ -53,7 +54,7 @@ def run_search(
     """Search from `start`, or from a parsimony tree. With `previous` too, begin where the data have changed."""
     if backbone is not None and not 0 < backbone <= 1:
         raise InputError(f"The backbone is the share of the tips to keep, above 0 and at most 1, not {backbone}.")
-    plan_slots(analysis.genes, DOUBLE, analysis.resources)  # a cap that is too small is refused before any work
+    plan_slots(analysis.compressed, DOUBLE, analysis.resources)  # a cap that is too small is refused before any work
     models, checkpoints = analysis.starting_models(previous), checkpoints or Checkpoints()
     fitch, _, kept = build_start(analysis, start, constraint)
     search = Search(analysis, models, fitch, checkpoints.consider)
@@ -69,7 +70,9 @@ def run_search(
 
     settings = (stages, backbone, analysis.lengths, analysis.seed, [model.describe() for model in models])
     inputs: list[Any] = [fitch.tree.back, fitch.tree.length, search.new_taxa, fitch.vectors[: len(fitch.vectors) // 4]]
-    inputs += [array for gene in analysis.genes for array in (gene.taxa, gene.codes, gene.weights)]
+    inputs += [
+        array for partition in analysis.compressed for array in (partition.taxa, partition.codes, partition.weights)
+    ]
     if snapshot := checkpoints.resume(settings, inputs, models):
         search.resume(snapshot)
     score = search.run(stages, FINAL_TOLERANCE[effort])

@@ -32,7 +32,7 @@ class Search:
     def __init__(
         self, analysis: Analysis, models: Sequence[Model], fitch: Fitch, offer: Callable[[Snapshot], None]
     ) -> None:
-        self.analysis, self.genes, self.resources = analysis, analysis.genes, analysis.resources
+        self.analysis, self.partitions, self.resources = analysis, analysis.compressed, analysis.resources
         self.models, self.fitch, self._offer = list(models), fitch, offer
         self.trees = analysis.length_sets(fitch.tree)
         self.sweep, self.position = make_sweep(fitch), Position(random=fitch.random)
@@ -41,7 +41,7 @@ class Search:
         self.backbone = 1.0  # the share of the tips that a backbone keeps
         self.in_cluster = np.zeros(2 * fitch.tree.tips, bool)
         self._order = np.zeros(fitch.tree.tips - 2, np.int32)
-        self._site_rates = np.zeros(sum(len(gene.weights) for gene in self.genes if self._per_site))
+        self._site_rates = np.zeros(sum(len(partition.weights) for partition in self.partitions if self._per_site))
         self._best = [array.copy() for array in self._tree_arrays()]
         self._open, self._kind = ExitStack(), ""
         self._likelihood: Likelihood | None = None
@@ -49,7 +49,7 @@ class Search:
 
     @property
     def _per_site(self) -> bool:
-        return any(gene.spec.per_site for gene in self.genes)
+        return any(partition.spec.per_site for partition in self.partitions)
 
     def _tree_arrays(self) -> list[NDArray[Any]]:
         return [self.trees[0].back, self.sweep.regret, *(tree.length for tree in self.trees)]
@@ -87,13 +87,13 @@ class Search:
         """Only one kind is open at a time, so that each can use the whole memory cap."""
         if self._likelihood is None or kind != self._kind:
             self._close()
-            genes, models, tree_of = self.genes, self.models, None
+            partitions, models, tree_of = self.partitions, self.models, None
             if kind == "per site":
-                genes, models, origins = split_by_rate(genes, models, self._site_rates)
+                partitions, models, origins = split_by_rate(partitions, models, self._site_rates)
                 tree_of = origins if len(self.trees) > 1 else None
             precision = DOUBLE if kind == "final" else SINGLE
             opened = Likelihood(
-                genes, models, self.trees, precision=precision, resources=self.resources, tree_of=tree_of
+                partitions, models, self.trees, precision=precision, resources=self.resources, tree_of=tree_of
             )
             self._likelihood, self._kind = self._open.enter_context(opened), kind
         return self._likelihood
@@ -132,7 +132,7 @@ class Search:
     def _begin_moves(self) -> None:
         if self._per_site and not self._site_rates.any():
             self._close()
-            self._site_rates[:] = assign_rates(self.genes, self.models, self.trees, self.resources)
+            self._site_rates[:] = assign_rates(self.partitions, self.models, self.trees, self.resources)
             self._mover().smooth(_SMOOTHING, 2)
 
     def _at_start(self) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pumper.engine.patterns import Gene
+from pumper.engine.patterns import CompressedPartition
 from pumper.engine.topology import Topology, attach, detach, following, is_tip, preceding, preorder
 from pumper.kernels.compile import entry, inner
 from pumper.kernels.fitch import BLOCK_SITES, WORDS, combine, insertion, overlap
@@ -43,11 +43,11 @@ class Fitch(Struct):
     frozen: Bytes  # by node: scans do not pass it
 
 
-def _informative(gene: Gene) -> tuple[NDArray[np.int64], int]:
+def _informative(partition: CompressedPartition) -> tuple[NDArray[np.int64], int]:
     """Return one pattern for each site whose cost depends on the tree, and the cost of the others."""
-    fewest_without = (gene.code_counts().T @ ~gene.members()).min(axis=1)
+    fewest_without = (partition.code_counts().T @ ~partition.members()).min(axis=1)
     patterns = np.flatnonzero(fewest_without > 1)
-    return patterns.repeat(gene.weights[patterns].astype(int)), int(gene.weights[fewest_without == 1].sum())
+    return patterns.repeat(partition.weights[patterns].astype(int)), int(partition.weights[fewest_without == 1].sum())
 
 
 def _pack(masks: NDArray[Any], planes: NDArray[np.uint8]) -> None:
@@ -57,10 +57,12 @@ def _pack(masks: NDArray[Any], planes: NDArray[np.uint8]) -> None:
         planes[:, :, state] = bits.reshape(len(masks), planes.shape[1], 8 * WORDS)
 
 
-def make_fitch(genes: Sequence[Gene], tree: Topology, seed: int, splits: NDArray[np.uint8] | None = None) -> Fitch:
+def make_fitch(
+    partitions: Sequence[CompressedPartition], tree: Topology, seed: int, splits: NDArray[np.uint8] | None = None
+) -> Fitch:
     """Pack the tips. `splits` is (taxa, constraint splits), with 1 or 2 for the two sides and 0 for a free taxon."""
-    taxa, states = tree.tips, max(gene.states for gene in genes)
-    chosen = [_informative(gene) for gene in genes]
+    taxa, states = tree.tips, max(partition.states for partition in partitions)
+    chosen = [_informative(partition) for partition in partitions]
     starts = np.cumsum([0, *(len(patterns) for patterns, _ in chosen)])
     site_bits = padded(max(1, starts[-1]), BLOCK_SITES)
     blocks = (site_bits + (0 if splits is None else padded(splits.shape[1], BLOCK_SITES))) // BLOCK_SITES
@@ -71,7 +73,7 @@ def make_fitch(genes: Sequence[Gene], tree: Topology, seed: int, splits: NDArray
         blocks=blocks,
         site_blocks=site_bits // BLOCK_SITES,
         fixed_steps=sum(steps for _, steps in chosen),
-        sites=sum(len(gene.sites) for gene in genes),
+        sites=sum(len(partition.sites) for partition in partitions),
         known=zeros(taxa, np.int32),
         vectors=zeros(4 * taxa * stride, np.int64),
         sides=zeros(2 * taxa, np.int32),
@@ -86,11 +88,11 @@ def make_fitch(genes: Sequence[Gene], tree: Topology, seed: int, splits: NDArray
     kind, anything = np.uint8 if states <= 8 else np.uint32, (1 << states) - 1
     for first in range(0, taxa, _ROWS_AT_ONCE):
         masks = np.full((min(_ROWS_AT_ONCE, taxa - first), blocks * BLOCK_SITES), anything, kind)
-        for gene, (patterns, _), start in zip(genes, chosen, starts, strict=False):
-            low, high = np.searchsorted(gene.taxa, [first, first + len(masks)])
-            own = gene.masks.astype(kind).take(gene.codes[low:high].take(patterns, axis=1))
-            masks[gene.taxa[low:high] - first, start : start + len(patterns)] = own
-            fitch.known[gene.taxa[low:high]] += (own != (1 << gene.states) - 1).sum(axis=1)
+        for partition, (patterns, _), start in zip(partitions, chosen, starts, strict=False):
+            low, high = np.searchsorted(partition.taxa, [first, first + len(masks)])
+            own = partition.masks.astype(kind).take(partition.codes[low:high].take(patterns, axis=1))
+            masks[partition.taxa[low:high] - first, start : start + len(patterns)] = own
+            fitch.known[partition.taxa[low:high]] += (own != (1 << partition.states) - 1).sum(axis=1)
         if splits is not None:
             sides = splits[first : first + len(masks)]
             masks[:, site_bits : site_bits + splits.shape[1]] = np.array([anything, 1, 2], kind)[sides]

@@ -40,10 +40,10 @@ def build_start(analysis: Analysis, start: Tree | None, constraint: Tree | None)
 
 
 def _complete(analysis: Analysis, start: Tree | None, splits: NDArray[np.uint8] | None) -> Grown:
-    genes, names, seed = analysis.genes, analysis.alignment.names, analysis.seed
+    partitions, names, seed = analysis.compressed, analysis.alignment.names, analysis.seed
     if start and start.num_tips > 1:
-        fitch = make_fitch(genes, from_tree(start, names), seed, splits)
+        fitch = make_fitch(partitions, from_tree(start, names), seed, splits)
         resolve_polytomies(fitch, ladders(start, len(names)))
     else:
-        fitch = make_fitch(genes, empty_topology(len(names)), seed, splits)
+        fitch = make_fitch(partitions, empty_topology(len(names)), seed, splits)
     return Grown(fitch, grow(fitch, analysis.progress), start.names if start else ())

@@ -44,7 +44,8 @@ class Snapshot:
 def save_checkpoint(path: Path, identity: str, snapshot: Snapshot) -> None:
     """Write by rename, so that a kill leaves the earlier checkpoint whole."""
     models = [
-        [model.exchangeabilities.tolist(), model.alpha, model.invariant, model.speed] for model in snapshot.models
+        [model.exchangeabilities.tolist(), model.alpha, model.invariant, model.relative_rate]
+        for model in snapshot.models
     ]
     position = {item.name: getattr(snapshot.position, item.name) for item in fields(Position)}
     header = json.dumps({"identity": identity, "position": position, "models": models})
@@ -71,8 +72,14 @@ def load_checkpoint(path: Path, identity: str, models: list[Model]) -> Snapshot 
         header = json.loads(arrays.pop("header").tobytes())
         if header["identity"] == identity:
             fitted = [
-                replace(model, exchangeabilities=np.array(rates), alpha=alpha, invariant=invariant, speed=speed)
-                for model, (rates, alpha, invariant, speed) in zip(models, header["models"], strict=True)
+                replace(
+                    model,
+                    exchangeabilities=np.array(rates),
+                    alpha=alpha,
+                    invariant=invariant,
+                    relative_rate=relative_rate,
+                )
+                for model, (rates, alpha, invariant, relative_rate) in zip(models, header["models"], strict=True)
             ]
             return Snapshot(Position(**header["position"]), fitted, arrays)
     warnings.warn(f"{path} is not a checkpoint of this search, which starts from the beginning.", PumperWarning, 1)

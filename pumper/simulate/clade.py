@@ -13,7 +13,7 @@ from pumper.simulate.taxonomy import Namer, Species, classify
 from pumper.simulate.trees import birth_death_tree
 
 
-class Gene(NamedTuple):
+class SimulatedGene(NamedTuple):
     """A locus. Its rate is relative to the tree's branch lengths. Only genes that do not code have indels."""
 
     name: str
@@ -26,7 +26,7 @@ class Gene(NamedTuple):
 class Feature(NamedTuple):
     """Where a gene lies in a record, from 0 and without `end`."""
 
-    gene: Gene
+    gene: SimulatedGene
     start: int
     end: int
     minus: bool = False
@@ -43,11 +43,11 @@ class Record(NamedTuple):
 
 
 GENES = (
-    Gene("cytb", "cytochrome b", 1140, 1.0, True),
-    Gene("COI", "cytochrome oxidase subunit I", 660, 0.8, True),
-    Gene("12S", "12S ribosomal RNA", 800, 0.6, False),
+    SimulatedGene("cytb", "cytochrome b", 1140, 1.0, True),
+    SimulatedGene("COI", "cytochrome oxidase subunit I", 660, 0.8, True),
+    SimulatedGene("12S", "12S ribosomal RNA", 800, 0.6, False),
 )
-OTHER_LOCUS = Gene("ATP6", "ATP synthase subunit 6", 510, 1.0, True)
+OTHER_LOCUS = SimulatedGene("ATP6", "ATP synthase subunit 6", 510, 1.0, True)
 CLADE_NAME = "Simulata"
 ROOT_LINEAGE = ("Eukaryota", "Metazoa", "Ficta")
 DATES = (datetime.date(2010, 12, 31), datetime.date(2015, 12, 31), datetime.date(2020, 12, 31))
@@ -83,7 +83,7 @@ class Clade:
         return {record.species.label for record in self.records if record.date <= as_of} & set(self.tree.names)
 
 
-def simulate_clade(num_species: int = 60, *, seed: int = 1, genes: tuple[Gene, ...] = GENES) -> Clade:
+def simulate_clade(num_species: int = 60, *, seed: int = 1, genes: tuple[SimulatedGene, ...] = GENES) -> Clade:
     """Simulate a clade. Every species has the first gene, and most have the others, some from a later date."""
     random = np.random.default_rng(seed)
     namer = Namer(random)
@@ -116,11 +116,11 @@ def simulate_clade(num_species: int = 60, *, seed: int = 1, genes: tuple[Gene, .
 class _Archive:
     """Turns true sequences into records."""
 
-    def __init__(self, sequences: dict[Gene, dict[str, str]], random: np.random.Generator) -> None:
+    def __init__(self, sequences: dict[SimulatedGene, dict[str, str]], random: np.random.Generator) -> None:
         self.sequences, self.random = sequences, random
         self.records: list[Record] = []
 
-    def add_genes(self, species: Species, genes: tuple[Gene, ...], wave: int) -> None:
+    def add_genes(self, species: Species, genes: tuple[SimulatedGene, ...], wave: int) -> None:
         """Add a record for most genes. Some also have a fragment, which may come first and be replaced later."""
         for gene in genes:
             if gene is not genes[0] and self.random.random() < 0.15:
@@ -132,14 +132,16 @@ class _Archive:
             is_late = chance < 0.05 or (gene is not genes[0] and chance > 0.9)
             self.add(species, gene, later if is_late else wave)
 
-    def add(self, species: Species, gene: Gene, wave: int, *, whole: bool = True, donor: Species | None = None) -> None:
+    def add(
+        self, species: Species, gene: SimulatedGene, wave: int, *, whole: bool = True, donor: Species | None = None
+    ) -> None:
         sequence = self.sequences[gene][(donor or species).label]
         if not whole:
             cut = fragment(len(sequence), self.random)
             sequence = sequence[cut.start - cut.start % 3 : cut.stop]
         self._deposit(species, wave, sequence, (Feature(gene, 0, len(sequence)),))
 
-    def add_region(self, species: Species, genes: tuple[Gene, ...], wave: int) -> None:
+    def add_region(self, species: Species, genes: tuple[SimulatedGene, ...], wave: int) -> None:
         """Add one record of all the genes between spacers, with every other gene on the minus strand."""
         sequence, features = self._spacer(), []
         for index, gene in enumerate(genes):
@@ -172,7 +174,7 @@ def _sisters(first: Tree, second: Tree) -> Tree:
     return Tree.from_parents(first.names + second.names, parent, length)
 
 
-def _gene_sequences(tree: Tree, gene: Gene, random: np.random.Generator) -> dict[str, str]:
+def _gene_sequences(tree: Tree, gene: SimulatedGene, random: np.random.Generator) -> dict[str, str]:
     scaled, seed = replace(tree, length=tree.length * gene.rate), int(random.integers(1 << 62))
     rows = simulate_alignment(scaled, gene.length, seed=seed, indel_rate=0 if gene.coding else INDEL_RATE).sequences()
     return {label: _without_stops(row) if gene.coding else row.replace("-", "") for label, row in rows.items()}

@@ -13,7 +13,7 @@ from pumper.engine.lengths import maximise
 from pumper.engine.likelihood import Likelihood
 from pumper.engine.models import Floats
 from pumper.engine.sides import define, induced_length
-from pumper.engine.state import SCORE, Engine, Group
+from pumper.engine.state import SCORE, Engine, LinkedSet
 from pumper.engine.team import run
 from pumper.engine.topology import bounded, following, preceding
 from pumper.kernels.compile import entry, inner
@@ -29,8 +29,8 @@ _CELLS = 4_000_000
 
 class Quartets(Struct):
     sides: Ints
-    ends: Ints  # (groups, 4)
-    lengths: Doubles  # (groups, 5)
+    ends: Ints  # (linked sets, 4)
+    lengths: Doubles  # (linked sets, 5)
     starts: Longs  # by piece: its first column in `scores`
     columns: int
     scores: Doubles  # (branches, 2, columns), filled beforehand with the tree's own scores
@@ -38,49 +38,49 @@ class Quartets(Struct):
 
 @inner
 def _arrange(engine: Engine, quartets: Quartets, side: int, swap: int) -> None:
-    for index in range(engine.num_groups):
-        group = engine.groups[index]
-        tree, piece, across = group.tree, engine.pieces[group.begin], group.tree.back[side]
+    for index in range(engine.num_sets):
+        linked = engine.linked_sets[index]
+        tree, piece, across = linked.tree, engine.pieces[linked.begin], linked.tree.back[side]
         ends, lengths = at(quartets.ends, 4 * index), at(quartets.lengths, 5 * index)
         near, far = (following(across), preceding(across)) if swap else (preceding(across), following(across))
-        lengths[_MIDDLE], group.active = bounded(tree.length[side]), True
+        lengths[_MIDDLE], linked.active = bounded(tree.length[side]), True
         for end, branch in enumerate((following(side), near, preceding(side), far)):
             ends[end], lengths[end] = tree.back[branch], tree.length[branch]
-            if engine.unlinked:  # an interchange changes a gene's tree only if the gene is on all four sides
+            if engine.unlinked:  # an interchange changes a partition's tree only if the partition is on all four sides
                 lengths[end] = bounded(induced_length(piece, branch))
-                group.active = group.active and piece.size[ends[end]] > 0
+                linked.active = linked.active and piece.size[ends[end]] > 0
                 ends[end] = piece.source[ends[end]]
 
 
 @inner
-def _face(engine: Engine, group: Group, ends: Ints, lengths: Doubles, branch: int) -> None:
+def _face(engine: Engine, linked: LinkedSet, ends: Ints, lengths: Doubles, branch: int) -> None:
     """Make one of the five branches the subject of the next job."""
-    first, second = group.tree.virtual, group.tree.virtual + 4
+    first, second = linked.tree.virtual, linked.tree.virtual + 4
     far = 0 if branch in (2, 3) else 2
-    define(engine, group, second, ends[far], lengths[far], ends[far + 1], lengths[far + 1])
+    define(engine, linked, second, ends[far], lengths[far], ends[far + 1], lengths[far + 1])
     if branch == _MIDDLE:
-        define(engine, group, first, ends[0], lengths[0], ends[1], lengths[1])
-        group.first, group.second = first, second
+        define(engine, linked, first, ends[0], lengths[0], ends[1], lengths[1])
+        linked.first, linked.second = first, second
     else:
-        define(engine, group, first, second, lengths[_MIDDLE], ends[branch ^ 1], lengths[branch ^ 1])
-        group.first, group.second = first, ends[branch]
-    group.length = lengths[branch]
+        define(engine, linked, first, second, lengths[_MIDDLE], ends[branch ^ 1], lengths[branch ^ 1])
+        linked.first, linked.second = first, ends[branch]
+    linked.length = lengths[branch]
 
 
 @inner
 def _face_all(engine: Engine, quartets: Quartets, branch: int) -> None:
-    for index in range(engine.num_groups):
-        group = engine.groups[index]
-        group.busy = group.active
-        if group.active:
-            _face(engine, group, at(quartets.ends, 4 * index), at(quartets.lengths, 5 * index), branch)
+    for index in range(engine.num_sets):
+        linked = engine.linked_sets[index]
+        linked.busy = linked.active
+        if linked.active:
+            _face(engine, linked, at(quartets.ends, 4 * index), at(quartets.lengths, 5 * index), branch)
 
 
 @inner
 def _copy_scores(engine: Engine, quartets: Quartets, row: int) -> None:
-    for index in range(engine.groups[engine.num_groups - 1].end):
+    for index in range(engine.linked_sets[engine.num_sets - 1].end):
         piece = engine.pieces[index]
-        if piece.group.active and piece.used:
+        if piece.linked.active and piece.used:
             scores = at(quartets.scores, row * quartets.columns + quartets.starts[index])
             for pattern in range(piece.buffers.patterns):
                 scores[pattern] = piece.buffers.site_scores[pattern]
@@ -93,20 +93,20 @@ def _score_interchanges(engine: Engine, quartets: Quartets, count: int) -> None:
         for branch in (_MIDDLE, 0, 1, 2, 3, _MIDDLE):
             _face_all(engine, quartets, branch)
             maximise(engine, _TOLERANCE, False)
-            for index in range(engine.num_groups):
-                if engine.groups[index].active:
-                    quartets.lengths[5 * index + branch] = engine.groups[index].length
-        for branch in (0, 2, _MIDDLE):  # a gene on any two of the four sides spans one of these
+            for index in range(engine.num_sets):
+                if engine.linked_sets[index].active:
+                    quartets.lengths[5 * index + branch] = engine.linked_sets[index].length
+        for branch in (0, 2, _MIDDLE):  # a partition on any two of the four sides spans one of these
             _face_all(engine, quartets, branch)
             run(engine, SCORE)
             _copy_scores(engine, quartets, row)
 
 
-def _resampled_weights(weights: Floats, genes: Ints, seed: int) -> NDArray[np.float32]:
-    """(columns, replicates): how much more often than in the data each pattern is drawn, within its gene."""
+def _resampled_weights(weights: Floats, partitions: Ints, seed: int) -> NDArray[np.float32]:
+    """(columns, replicates): how much more often than in the data each pattern is drawn, within its partition."""
     random, changes = np.random.default_rng(seed), np.empty((len(weights), REPLICATES), np.float32)
-    for gene in np.unique(genes):
-        columns = np.flatnonzero(genes == gene)
+    for partition in np.unique(partitions):
+        columns = np.flatnonzero(partitions == partition)
         sites = np.arange(len(columns)).repeat(weights[columns].astype(int))
         draws = (np.bincount(random.choice(sites, len(sites)), minlength=len(columns)) for _ in range(REPLICATES))
         changes[columns] = np.stack(list(draws), axis=1) - weights[columns, None]
@@ -116,14 +116,14 @@ def _resampled_weights(weights: Floats, genes: Ints, seed: int) -> NDArray[np.fl
 def sh_like_support(likelihood: Likelihood, sides: Ints, seed: int, progress: Callable[[int], object]) -> Floats:
     """Return the support, from 0 to 100, of the inner branch of each side. The tree should be fully fitted."""
     likelihood.score()
-    pieces, groups = likelihood.engine.pieces, likelihood.engine.num_groups
+    pieces, linked_sets = likelihood.engine.pieces, likelihood.engine.num_sets
     widths = [piece.buffers.patterns for piece in pieces]
     own = np.concatenate([piece.buffers.site_scores for piece in pieces])
     weights = np.concatenate([piece.buffers.weights for piece in pieces])
-    changes = _resampled_weights(weights, np.repeat([cut.gene for cut in likelihood.cuts], widths), seed)
+    changes = _resampled_weights(weights, np.repeat([cut.partition for cut in likelihood.cuts], widths), seed)
     quartets = Quartets(
-        ends=np.zeros(4 * groups, np.int32),
-        lengths=np.zeros(5 * groups),
+        ends=np.zeros(4 * linked_sets, np.int32),
+        lengths=np.zeros(5 * linked_sets),
         starts=np.cumsum([0, *widths]),
         columns=len(own),
     )

@@ -36,7 +36,9 @@ def _fitted(analysis: Analysis, tree: Tree, models: Sequence[Model]) -> Iterator
             "Add them first with `pumper parsimony --start`."
         )
     topology, ladder = from_tree(tree, names), ladders(tree, len(names)).repeat(4)
-    with Likelihood(analysis.genes, models, analysis.length_sets(topology), resources=analysis.resources) as likelihood:
+    with Likelihood(
+        analysis.compressed, models, analysis.length_sets(topology), resources=analysis.resources
+    ) as likelihood:
         likelihood.rigid[:] = (ladder != ABSENT) & (ladder == ladder[topology.back[: len(ladder)]])
         score = fit_all(
             likelihood, TOLERANCE, scaled=analysis.scaled, pause=lambda: analysis.progress("Fitting", 0, None)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from Bio import SeqIO
 
-from pumper.align.supermatrix import Gene, concatenate
+from pumper.align.supermatrix import GeneBlock, concatenate
 from pumper.align.update import update_alignment
 from tests.align.truth import accuracy, mafft, simulate, ungapped
 from tests.needs import program, shared
@@ -58,4 +58,4 @@ def test_real_cytochrome_b_stays_in_frame():
     # The gene's ends vary in length and hardly align, so only its body is held to whole codons.
     gaps = [gap for row in rows.values() for gap in re.findall("-+", row[50:1100].strip("-"))]
     assert sum(len(gap) % 3 > 0 for gap in gaps) == 0
-    assert len(concatenate([Gene("cytb", rows, codons=True)])[1]) == 3
+    assert len(concatenate([GeneBlock("cytb", rows, codons=True)])[1]) == 3

@@ -72,7 +72,7 @@ def test_bad_input_exits_with_2_and_writes_nothing(data, tmp_path, options, mess
 
 
 def test_a_signal_saves_the_search_and_the_next_run_finishes_it(tmp_path):
-    write_phylip(gappy(150, seed=2, genes=(400,), missing=0)[1], tmp_path / "a.phy")
+    write_phylip(gappy(150, seed=2, widths=(400,), missing=0)[1], tmp_path / "a.phy")
     state, shared = tmp_path / "state", ["search", tmp_path / "a.phy", "--effort", "thorough"]
     arguments = [*shared, "--out", tmp_path / "resumed", "--checkpoint", state, "--checkpoint-every", 0]
     with subprocess.Popen(command(*arguments), stderr=subprocess.PIPE, text=True) as process:

@@ -4,7 +4,7 @@ import random
 from dataclasses import dataclass
 from pathlib import Path
 
-from pumper.align.supermatrix import Gene, concatenate
+from pumper.align.supermatrix import GeneBlock, concatenate
 from pumper.align.update import update_alignment
 from pumper.config import load_config
 from pumper.curation.lineages import Tip, higher_taxa
@@ -71,7 +71,7 @@ class Corpus:
         rows = {
             gene: {label: each[swaps.get((label, gene), label)] for label in each} for gene, each in self.rows.items()
         }
-        analysis = Analysis(*concatenate([Gene(gene, each) for gene, each in rows.items()]))
+        analysis = Analysis(*concatenate([GeneBlock(gene, each) for gene, each in rows.items()]))
         tree = root_at_midpoint(run_search(analysis, effort=Effort.FAST).tree)
         genes = {gene: Alignment.from_sequences(each) for gene, each in rows.items()}
         flagged = find_suspects(tree, self.tips, genes).keys()

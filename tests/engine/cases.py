@@ -6,17 +6,17 @@ import numpy as np
 
 from pumper.data.alignment import Alignment, Partition
 from pumper.data.tree import unroot
-from pumper.engine.patterns import make_genes
+from pumper.engine.patterns import compress_partitions
 from pumper.engine.topology import copy_topology, from_tree, to_tree
 from pumper.simulate.sequences import simulate_supermatrix
 from pumper.simulate.trees import birth_death_tree
 from tests.reference.likelihood import log_likelihood
 
 
-def gappy(taxa, seed, genes=(150, 90, 60), missing=0.6, height=0.4):
+def gappy(taxa, seed, widths=(150, 90, 60), missing=0.6, height=0.4):
     """Return the true tree, an alignment with missing genes and ambiguity codes, and its partitions."""
     tree = birth_death_tree(taxa, seed=seed, height=height)
-    alignment, partitions = simulate_supermatrix(tree, genes, seed=seed, missing=missing)
+    alignment, partitions = simulate_supermatrix(tree, widths, seed=seed, missing=missing)
     random, rows = np.random.default_rng(seed), alignment.rows.copy()
     blurred = (random.random(rows.shape) < 0.02) & (rows != ord("-"))
     rows[blurred] = random.choice(list(b"RYSWKMBDHVNU?-"), blurred.sum())
@@ -36,8 +36,8 @@ def as_protein(alignment):
 
 def mixed(taxa, seed):
     """DNA by codon position and protein in one matrix, each with a model of its own."""
-    tree, dna, _ = gappy(taxa, seed, genes=(120,), missing=0)
-    protein = as_protein(gappy(taxa, seed, genes=(100,), missing=0)[1])
+    tree, dna, _ = gappy(taxa, seed, widths=(120,), missing=0)
+    protein = as_protein(gappy(taxa, seed, widths=(100,), missing=0)[1])
     partitions = [
         Partition(f"pos{n}", np.arange(n, 120, 3), model) for n, model in enumerate(["HKY+G", "GTR+I+G", "K80"])
     ]
@@ -45,24 +45,24 @@ def mixed(taxa, seed):
     return tree, Alignment(dna.names, rows), [*partitions, Partition("protein", np.arange(120, 170), "WAG")]
 
 
-def random_models(genes, seed, *, speeds=False):
+def random_models(partitions, seed, *, relative_rates=False):
     random, models = np.random.default_rng(seed), []
-    for gene in genes:
-        model = gene.initial_model()
-        values = model.parameters(with_speed=speeds)[0]
+    for partition in partitions:
+        model = partition.initial_model()
+        values = model.parameters(with_rate=relative_rates)[0]
         models.append(model.at(values + random.normal(0, 0.7, len(values))))
     return models
 
 
 def prepare(tree, alignment, partitions, model=None, *, mode="linked", seed=0, induced=True):
     """Return what `Likelihood` takes: genes, models with random parameters, and the sets of branch lengths."""
-    genes = make_genes(alignment, partitions, model, induced=induced)
+    compressed = compress_partitions(alignment, partitions, model, induced=induced)
     trees = [from_tree(tree, alignment.names)]
     if mode == "unlinked":
         random = np.random.default_rng(seed)
-        lengths = [tree.length * random.uniform(0.5, 2, tree.num_nodes) for _ in genes]
+        lengths = [tree.length * random.uniform(0.5, 2, tree.num_nodes) for _ in compressed]
         trees = [from_tree(replace(tree, length=length), alignment.names) for length in lengths]
-    return genes, random_models(genes, seed, speeds=mode == "scaled"), trees
+    return compressed, random_models(compressed, seed, relative_rates=mode == "scaled"), trees
 
 
 def copies(trees):
@@ -72,15 +72,15 @@ def copies(trees):
 def reference_scores(likelihood, alignment):
     """Each site's score by the reference, for the engine's present trees and models."""
     scores = np.zeros(alignment.num_sites)
-    for gene, model, index in zip(likelihood.genes, likelihood.models, likelihood.tree_of, strict=True):
-        scores[gene.sites] = log_likelihood(
+    for partition, model, index in zip(likelihood.partitions, likelihood.models, likelihood.tree_of, strict=True):
+        scores[partition.sites] = log_likelihood(
             to_tree(likelihood.trees[index], alignment.names)[0],
             alignment,
             exchangeabilities=model.exchangeabilities,
             frequencies=model.frequencies,
             alpha=model.alpha if model.spec.gamma else None,
             invariant=model.invariant,
-            scale=model.speed,
-            sites=gene.sites,
+            scale=model.relative_rate,
+            sites=partition.sites,
         )
     return scores

@@ -63,8 +63,8 @@ def test_induced_trees_give_the_whole_trees_score(mode):
 
 @pytest.mark.parametrize("precision", [SINGLE, DOUBLE])
 def test_threads_repeats_caps_and_spills_change_no_bit(precision, tmp_path):
-    genes, models, trees = prepare(*gappy(60, seed=4, genes=(900, 200), missing=0.3))
-    least = buffer_range(genes)[0] * precision // DOUBLE + 1_300_000
+    partitions, models, trees = prepare(*gappy(60, seed=4, widths=(900, 200), missing=0.3))
+    least = buffer_range(partitions)[0] * precision // DOUBLE + 1_300_000
     choices = [
         Resources(),
         Resources(threads=2),
@@ -74,7 +74,7 @@ def test_threads_repeats_caps_and_spills_change_no_bit(precision, tmp_path):
     ]
     results, joins = [], []
     for resources in choices:
-        with Likelihood(genes, models, copies(trees), precision=precision, resources=resources) as likelihood:
+        with Likelihood(partitions, models, copies(trees), precision=precision, resources=resources) as likelihood:
             likelihood.smooth(0.01, 2)
             results.append((likelihood.score(), likelihood.trees[0].length.tobytes()))
             joins.append(sum(piece.joins for piece in likelihood.engine.pieces))
@@ -85,7 +85,7 @@ def test_threads_repeats_caps_and_spills_change_no_bit(precision, tmp_path):
 
 
 def test_repeats_leave_few_rows():
-    with Likelihood(*prepare(*gappy(200, seed=5, genes=(800,), missing=0, height=0.2))) as likelihood:
+    with Likelihood(*prepare(*gappy(200, seed=5, widths=(800,), missing=0, height=0.2))) as likelihood:
         likelihood.score()
         (piece,) = likelihood.engine.pieces
         used = piece.buffers.rows[: piece.buffers.slots][piece.owner[: piece.buffers.slots] >= 0]
@@ -115,17 +115,17 @@ def test_a_full_disk_is_a_clear_error(tmp_path):
 
 def test_per_site_rates_agree_with_the_reference():
     tree, alignment, _ = gappy(30, seed=7, missing=0)
-    genes, models, trees = prepare(tree, alignment, None, "GTR+PSR")
-    rates = assign_rates(genes, models, trees, Resources())
+    partitions, models, trees = prepare(tree, alignment, None, "GTR+PSR")
+    rates = assign_rates(partitions, models, trees, Resources())
     assert len(set(rates)) > 4
-    parts, part_models, _ = split_by_rate(genes, models, rates)
+    parts, part_models, _ = split_by_rate(partitions, models, rates)
     expected = log_likelihood(
         to_tree(trees[0], alignment.names)[0],
         alignment,
         exchangeabilities=models[0].exchangeabilities,
         frequencies=models[0].frequencies,
-        site_rates=rates[genes[0].pattern_of],
+        site_rates=rates[partitions[0].pattern_of],
     )
-    with Likelihood(parts, part_models, trees) as per_site, Likelihood(genes, models, trees) as gamma:
+    with Likelihood(parts, part_models, trees) as per_site, Likelihood(partitions, models, trees) as gamma:
         assert per_site.score() == pytest.approx(expected.sum(), rel=1e-10)
         assert per_site.score() > gamma.score()

@@ -6,7 +6,7 @@ from pumper.engine.eigen import diagonalise
 from pumper.engine.gamma import gamma_rates
 from pumper.engine.memory import available_memory, parse_size
 from pumper.engine.models import Model, parse_spec
-from pumper.engine.patterns import make_genes
+from pumper.engine.patterns import compress_partitions
 from pumper.errors import InputError
 from pumper.kernels.compile import entry
 from pumper.kernels.pointers import at
@@ -80,9 +80,9 @@ def test_parameters_survive_a_round_trip(text, free):
     model = Model.initial(spec, np.full(len(spec.alphabet.states), 1 / len(spec.alphabet.states)))
     values = np.linspace(-1, 1, free + 1)
     changed = model.at(values)
-    np.testing.assert_allclose(changed.parameters(with_speed=True)[0], values, atol=1e-12)
-    restored = model.starting_from(changed.describe(), with_speed=True)
-    np.testing.assert_allclose(restored.parameters(with_speed=True)[0], values, atol=1e-12)
+    np.testing.assert_allclose(changed.parameters(with_rate=True)[0], values, atol=1e-12)
+    restored = model.starting_from(changed.describe(), with_rate=True)
+    np.testing.assert_allclose(restored.parameters(with_rate=True)[0], values, atol=1e-12)
 
 
 def test_each_partition_gets_a_model_for_its_data():
@@ -90,10 +90,10 @@ def test_each_partition_gets_a_model_for_its_data():
     models = [None, None, "WAG", "DNA", "HKY"]
     columns = np.split(np.arange(14), [4, 8, 10, 12])
     partitions = [Partition(str(index), *pair) for index, pair in enumerate(zip(columns, models, strict=True))]
-    specs = [str(gene.spec) for gene in make_genes(alignment, partitions, "TN93+I+G")]
+    specs = [str(partition.spec) for partition in compress_partitions(alignment, partitions, "TN93+I+G")]
     assert specs == ["TN93+I+G", "LG+I+G", "WAG+I+G", "TN93+I+G", "HKY"]
     with pytest.raises(InputError, match="protein model, but the alignment is DNA"):
-        make_genes(Alignment.from_sequences({"a": "ACGT", "b": "ACGA"}), None, "LG+G")
+        compress_partitions(Alignment.from_sequences({"a": "ACGT", "b": "ACGA"}), None, "LG+G")
 
 
 @pytest.mark.parametrize(("text", "size"), [("500M", 500 << 20), ("1.5 g", 3 << 29), ("2GiB", 2 << 30), ("64", 64)])

@@ -29,8 +29,8 @@ def act(engine: Engine, action: int, a: int, b: int, c: int, d: int, e: int) -> 
         keep_trial(engine)
         move(engine, a, b)
     else:
-        aim_at_branch(engine, engine.groups[0], a)
-        engine.groups[0].busy = engine.with_score = True
+        aim_at_branch(engine, engine.linked_sets[0], a)
+        engine.linked_sets[0].busy = engine.with_score = True
         run(engine, TABLE)
     return 0.0
 
@@ -78,14 +78,14 @@ def path_to(tree, joint, targets):
 @pytest.mark.parametrize("mode", ["linked", "scaled", "unlinked"])
 @pytest.mark.parametrize("seed", range(3))
 def test_random_moves_and_undos_keep_the_score_exact(seed, mode, capped):
-    tree, alignment, partitions = gappy(24, seed, genes=(80, 60, 40, 30), missing=0.5 + 0.2 * seed)
-    genes, models, trees = prepare(tree, alignment, partitions, mode=mode, seed=seed)
-    resources, random = Resources(memory=buffer_range(genes)[0] if capped else None), np.random.default_rng(seed)
+    tree, alignment, partitions = gappy(24, seed, widths=(80, 60, 40, 30), missing=0.5 + 0.2 * seed)
+    partitions, models, trees = prepare(tree, alignment, partitions, mode=mode, seed=seed)
+    resources, random = Resources(memory=buffer_range(partitions)[0] if capped else None), np.random.default_rng(seed)
 
     def wander(options, steps):
         return int(random.choice(options)) if options and (steps < 2 or random.random() < 0.8) else None
 
-    with Likelihood(genes, models, trees, resources=resources) as likelihood:
+    with Likelihood(partitions, models, trees, resources=resources) as likelihood:
         score, moves = likelihood.score(), 0
         for _ in range(40):
             joint = 4 * int(random.integers(24, 46)) + int(random.integers(3))
@@ -98,7 +98,7 @@ def test_random_moves_and_undos_keep_the_score_exact(seed, mode, capped):
                 assert {int(trees[0].back[branch]) for branch in others(joint)} == home
                 assert (trees[0].back[: trees[0].virtual] != before[: trees[0].virtual]).sum() <= 4
             if random.random() < 0.3:
-                with Likelihood(genes, models, copies(trees)) as afresh:
+                with Likelihood(partitions, models, copies(trees)) as afresh:
                     assert likelihood.score() == afresh.score()
             assert likelihood.score() == pytest.approx(score + gain, abs=0.02)
             score, moves = likelihood.score(), moves + 1
@@ -108,20 +108,20 @@ def test_random_moves_and_undos_keep_the_score_exact(seed, mode, capped):
 
 @pytest.mark.parametrize("case", [lambda: gappy(9, seed=1, missing=0), lambda: mixed(9, seed=1)])
 def test_derivatives_match_finite_differences(case):
-    genes, models, trees = prepare(*case(), mode="scaled")
+    partitions, models, trees = prepare(*case(), mode="scaled")
 
     def score_with(side, change):
         (tree,) = copies(trees)
         tree.length[[side, tree.back[side]]] += change
-        with Likelihood(genes, models, [tree]) as likelihood:
+        with Likelihood(partitions, models, [tree]) as likelihood:
             return likelihood.score()
 
-    with Likelihood(genes, models, trees) as likelihood:
-        (group,) = likelihood.engine.groups
+    with Likelihood(partitions, models, trees) as likelihood:
+        (linked,) = likelihood.engine.linked_sets
         for side in preorder(trees[0])[::3].tolist():
             act(likelihood.engine, SLOPES, side, 0, 0, 0, 0)
             step = trees[0].length[side] / 300
             shorter, same, longer = (score_with(side, change) for change in (-step, 0, step))
-            assert group.score == pytest.approx(same, rel=1e-11)
-            assert group.slope == pytest.approx((longer - shorter) / (2 * step), rel=1e-3, abs=1e-2)
-            assert group.curve == pytest.approx((longer - 2 * same + shorter) / step**2, rel=1e-2)
+            assert linked.score == pytest.approx(same, rel=1e-11)
+            assert linked.slope == pytest.approx((longer - shorter) / (2 * step), rel=1e-3, abs=1e-2)
+            assert linked.curve == pytest.approx((longer - 2 * same + shorter) / step**2, rel=1e-2)

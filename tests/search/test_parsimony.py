@@ -27,7 +27,7 @@ def dendropy_score(tree, alignment):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_scores_equal_dendropys(seed):
-    _, alignment, partitions = gappy(10 + 9 * seed, seed, genes=(700, 300))
+    _, alignment, partitions = gappy(10 + 9 * seed, seed, widths=(700, 300))
     result = run_parsimony(Analysis(alignment, partitions, seed=seed))
     assert result.details["parsimony_score"] == dendropy_score(result.tree, alignment)
 
@@ -56,12 +56,12 @@ def test_it_is_about_as_parsimonious_as_the_true_tree(sampled, monkeypatch):
     if sampled:
         monkeypatch.setattr(parsimony, "_TRIALS", 0)
         monkeypatch.setattr(parsimony, "_FEWEST_TRIALS", 20)
-    true, alignment, _ = gappy(300, seed=1, genes=(800,), missing=0)
+    true, alignment, _ = gappy(300, seed=1, widths=(800,), missing=0)
     assert run_parsimony(Analysis(alignment)).details["parsimony_score"] <= parsimony_score(true, alignment).sum()
 
 
 def test_seeds_repeat_and_differ():
-    _, alignment, _ = gappy(80, seed=2, genes=(100,), missing=0)
+    _, alignment, _ = gappy(80, seed=2, widths=(100,), missing=0)
     first, again, other = (run_parsimony(Analysis(alignment, seed=seed)).tree for seed in (1, 1, 2))
     assert format_newick(first) == format_newick(again)
     assert topology_key(first) != topology_key(other)
@@ -78,7 +78,7 @@ def test_a_start_tree_keeps_its_shape_and_lengths(seed):
 
 
 def test_polytomies_are_resolved_by_parsimony():
-    true, alignment, _ = gappy(20, seed=3, genes=(3000,), missing=0)
+    true, alignment, _ = gappy(20, seed=3, widths=(3000,), missing=0)
     parent = true.parent.copy()
     for node in reversed(range(true.root)):
         if parent[node] % 3 and parent[node] != true.root:
@@ -100,6 +100,6 @@ def test_odd_start_trees_are_completed(text):
 
 
 def test_new_taxa_go_where_they_belong():
-    true, alignment, _ = gappy(40, seed=4, genes=(4000,), missing=0)
+    true, alignment, _ = gappy(40, seed=4, widths=(4000,), missing=0)
     start = prune(true, true.names[8:])
     assert robinson_foulds(run_parsimony(Analysis(alignment), start=start).tree, true) <= 2

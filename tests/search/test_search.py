@@ -40,7 +40,7 @@ def unrelated_tree(names, seed, widths=(2,)):
 @pytest.mark.parametrize("lengths", list(Lengths))
 @pytest.mark.parametrize("model", ["GTR+G", "HKY+PSR"])
 def test_from_a_random_start_it_reaches_the_true_trees_score(model, lengths):
-    true, alignment, partitions = gappy(30, seed=1, genes=(500, 400, 300), missing=0.3)
+    true, alignment, partitions = gappy(30, seed=1, widths=(500, 400, 300), missing=0.3)
     analysis = Analysis(alignment, partitions, model, lengths)
     result = run_search(analysis, start=unrelated_tree(alignment.names, 1))
     assert result.log_likelihood > run_evaluation(analysis, true).log_likelihood - 0.5
@@ -63,9 +63,9 @@ def test_it_beats_iqtrees_fast_search(tmp_path):
 
 @pytest.mark.parametrize("lengths", [Lengths.LINKED, Lengths.UNLINKED])
 def test_threads_caps_and_spills_give_the_same_bytes(lengths, tmp_path):
-    _, alignment, partitions = gappy(40, seed=3, genes=(500, 100), missing=0.3)
+    _, alignment, partitions = gappy(40, seed=3, widths=(500, 100), missing=0.3)
     analysis = Analysis(alignment, partitions, lengths=lengths)
-    least = buffer_range(analysis.genes)[0]
+    least = buffer_range(analysis.compressed)[0]
     choices = [Resources(), Resources(threads=2), Resources(memory=least), Resources(memory=least, spill=tmp_path)]
     assert len({outcome(run_search(replace(analysis, resources=choice))) for choice in choices}) == 1
 
@@ -73,7 +73,7 @@ def test_threads_caps_and_spills_give_the_same_bytes(lengths, tmp_path):
 @pytest.mark.parametrize("kind", ["fresh", "per site", "unlinked", "backbone", "update"])
 def test_a_search_stopped_again_and_again_gives_the_same_bytes(kind, tmp_path, monkeypatch):
     monkeypatch.setattr(Likelihood, "steps_per_call", lambda *_: 20)
-    _, alignment, partitions = gappy(40, seed=4, genes=(120, 80), missing=0.3)
+    _, alignment, partitions = gappy(40, seed=4, widths=(120, 80), missing=0.3)
     lengths = Lengths.UNLINKED if kind == "unlinked" else Lengths.LINKED
     analysis = Analysis(alignment, partitions, "GTR+PSR" if kind == "per site" else None, lengths)
     options = {"backbone": 0.5} if kind == "backbone" else {}
@@ -107,7 +107,7 @@ def test_another_searchs_checkpoint_is_not_used(tmp_path):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_every_result_obeys_its_constraint(seed):
-    _, alignment, partitions = gappy(24, seed, genes=(100, 60))
+    _, alignment, partitions = gappy(24, seed, widths=(100, 60))
     random = np.random.default_rng(seed)
     names = random.choice(alignment.names, random.integers(5, 25), replace=False).tolist()
     constraint, analysis = unrelated_tree(names, seed, widths=(2, 3, 5)), Analysis(alignment, partitions, seed=seed)
@@ -121,7 +121,7 @@ def test_every_result_obeys_its_constraint(seed):
 
 @pytest.mark.parametrize("present", [1, 2, 3])
 def test_a_constraint_with_under_four_of_the_taxa_changes_nothing(present):
-    analysis = Analysis(*gappy(8, seed=1, genes=(60, 40))[1:])
+    analysis = Analysis(*gappy(8, seed=1, widths=(60, 40))[1:])
     constraint = parse_newick(f"(({','.join(analysis.alignment.names[:present])},x),y,z);")
     assert splits(run_parsimony(analysis, constraint=constraint).tree) == splits(run_parsimony(analysis).tree)
 
@@ -137,7 +137,7 @@ def test_without_its_misplaced_taxa_a_tree_has_every_split(seed):
 
 
 def test_a_taxon_that_the_constraint_moves_costs_the_start_tree_only_its_own_place():
-    _, alignment, _ = gappy(80, seed=3, genes=(600,), missing=0)
+    _, alignment, _ = gappy(80, seed=3, widths=(600,), missing=0)
     analysis = Analysis(alignment)
     earlier = run_search(analysis)
     tips = earlier.tree.names
@@ -169,7 +169,7 @@ def test_long_branches_that_mislead_parsimony_do_not_mislead_the_search(seed):
 
 
 def test_an_update_does_little_and_is_as_good_as_a_fresh_search():
-    _, alignment, _ = gappy(400, seed=6, genes=(600,), missing=0)
+    _, alignment, _ = gappy(400, seed=6, widths=(600,), missing=0)
     earlier = run_search(Analysis(alignment.take(alignment.names[8:])))
     update = run_search(Analysis(alignment), start=earlier.tree, previous=earlier.details)
     fresh = run_search(Analysis(alignment))
@@ -179,7 +179,7 @@ def test_an_update_does_little_and_is_as_good_as_a_fresh_search():
 
 
 def test_an_update_moves_a_taxon_whose_sequence_changed():
-    true, alignment, _ = gappy(120, seed=7, genes=(1500,), missing=0)
+    true, alignment, _ = gappy(120, seed=7, widths=(1500,), missing=0)
     earlier = run_search(Analysis(alignment))
     swap = dict(zip(alignment.names[:2], alignment.names[1::-1], strict=True))
     swapped = Alignment(tuple(swap.get(name, name) for name in alignment.names), alignment.rows)
@@ -189,7 +189,7 @@ def test_an_update_moves_a_taxon_whose_sequence_changed():
 
 
 def test_updates_with_nothing_new_wear_down_an_old_mistake():
-    _, alignment, _ = gappy(150, seed=8, genes=(1000,), missing=0)
+    _, alignment, _ = gappy(150, seed=8, widths=(1000,), missing=0)
     best = run_search(Analysis(alignment))
     result = run_evaluation(Analysis(alignment), run_parsimony(Analysis(alignment)).tree)
     assert result.log_likelihood < best.log_likelihood - 3
@@ -199,7 +199,7 @@ def test_updates_with_nothing_new_wear_down_an_old_mistake():
 
 
 def test_a_backbone_search_does_less_and_loses_little():
-    true, alignment, _ = gappy(200, seed=9, genes=(500,), missing=0)
+    true, alignment, _ = gappy(200, seed=9, widths=(500,), missing=0)
     assert find_clusters(from_tree(true, alignment.names), 0.25).sum() == 150
     full, backbone = run_search(Analysis(alignment)), run_search(Analysis(alignment), backbone=0.25)
     assert backbone.details["subtrees_tried"] < 0.7 * full.details["subtrees_tried"]
@@ -231,7 +231,7 @@ def test_one_taxon_is_refused():
 
 
 def test_identical_sequences_stay_and_sit_together():
-    true, alignment, _ = gappy(10, seed=10, genes=(2000,), missing=0)
+    true, alignment, _ = gappy(10, seed=10, widths=(2000,), missing=0)
     sequences = {
         name: row.translate(str.maketrans("RYSWKMBDHVNU?-", "A" * 14)) for name, row in alignment.sequences().items()
     }
@@ -245,7 +245,7 @@ def test_identical_sequences_stay_and_sit_together():
 
 @pytest.mark.parametrize("lengths", list(Lengths))
 def test_degenerate_partitions_taxa_and_columns(lengths):
-    true, alignment, _ = gappy(10, seed=11, genes=(1500,), missing=0)
+    true, alignment, _ = gappy(10, seed=11, widths=(1500,), missing=0)
     extra = {name: "AAAAAA" + "ACGA"[index % 4] * 6 + "------" for index, name in enumerate(alignment.names)}
     sequences = {name: row + extra[name] for name, row in alignment.sequences().items()} | {"blank": "-" * 1518}
     columns = np.split(np.arange(1518), [1500, 1506, 1512])
@@ -258,7 +258,7 @@ def test_degenerate_partitions_taxa_and_columns(lengths):
 
 
 def test_groups_with_no_gene_in_common_are_each_resolved_with_a_warning():
-    true, alignment, partitions = gappy(16, seed=12, genes=(2000, 2000), missing=0)
+    true, alignment, partitions = gappy(16, seed=12, widths=(2000, 2000), missing=0)
     rows = alignment.rows.copy()
     rows[:8, :2000] = rows[8:, 2000:] = ord("-")
     with pytest.warns(PumperWarning, match="2 groups of taxa have no gene in common"):

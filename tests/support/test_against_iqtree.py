@@ -39,7 +39,7 @@ def test_published_alignments_score_as_in_iqtree(name, tmp_path):
     [("JC", "JC"), ("K80+G", "K80+G4"), ("HKY+I", "HKY+F+I"), ("TN93+G", "TN+F+G4"), ("GTR+I+G", "GTR+F+I+G4")],
 )
 def test_dna_models_score_as_in_iqtree(ours, theirs, tmp_path):
-    tree, alignment, _ = gappy(12, seed=1, genes=(600,), missing=0)
+    tree, alignment, _ = gappy(12, seed=1, widths=(600,), missing=0)
     assert_same_score(Analysis(alignment, model=ours), tree, tmp_path, "-m", theirs)
 
 
@@ -54,7 +54,7 @@ def test_protein_models_score_as_in_iqtree(ours, theirs, tmp_path):
     ("lengths", "flag"), [(Lengths.LINKED, "-q"), (Lengths.SCALED, "-p"), (Lengths.UNLINKED, "-Q")]
 )
 def test_branch_length_modes_score_as_in_iqtree(lengths, flag, tmp_path):
-    tree, alignment, partitions = gappy(16, seed=2, genes=(700, 500, 400), missing=0.3)
+    tree, alignment, partitions = gappy(16, seed=2, widths=(700, 500, 400), missing=0.3)
     write_partitions(partitions, tmp_path / "a.part")
     analysis = Analysis(alignment, partitions, lengths=lengths)
     assert_same_score(analysis, tree, tmp_path, "-m", "GTR+F+G4", flag, tmp_path / "a.part")

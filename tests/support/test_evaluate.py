@@ -54,7 +54,7 @@ def test_a_tree_that_lacks_taxa_or_shares_none_is_refused():
 
 @pytest.mark.parametrize("lengths", list(Lengths))
 def test_true_long_branches_have_support_and_false_ones_none(lengths):
-    true, alignment, partitions = gappy(14, seed=5, genes=(1500, 1500), missing=0.3)
+    true, alignment, partitions = gappy(14, seed=5, widths=(1500, 1500), missing=0.3)
     analysis = Analysis(alignment, partitions, lengths=lengths)
 
     def supports(tree):

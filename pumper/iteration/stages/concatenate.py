@@ -3,7 +3,7 @@
 import numpy as np
 
 from pumper.align.gene import GeneAlignment
-from pumper.align.supermatrix import Gene, concatenate
+from pumper.align.supermatrix import GeneBlock, concatenate
 from pumper.data.alignment import Alignment, Partition, row_hashes
 from pumper.data.alignment_io import write_fasta, write_phylip
 from pumper.data.newick import parse_newick, write_trees
@@ -34,7 +34,7 @@ def _from_genes(build: Build, contents: Contents) -> tuple[Alignment, list[Parti
         write_fasta(labelled, build.iteration.fasta(name))
         settings = build.plan.settings["genes"][name]
         genes.append(
-            Gene(name, labelled, **{key: settings[key] for key in ("protein", "max_missing", "codons", "model")})
+            GeneBlock(name, labelled, **{key: settings[key] for key in ("protein", "max_missing", "codons", "model")})
         )
     return concatenate(genes)
 

@@ -121,12 +121,14 @@ class _BuildOwner:
         from pumper.data.alignment_io import read_alignment
         from pumper.data.partitions import read_partitions
         from pumper.engine.likelihood import buffer_range
-        from pumper.engine.patterns import make_genes
+        from pumper.engine.patterns import compress_partitions
 
         search, cluster = self.config.search, self.config.cluster
         matrix = read_alignment(self.folder / MATRIX)
-        genes = make_genes(matrix, read_partitions(self.folder / PARTITIONS, matrix.num_sites), search.model)
-        return buffer_range(genes, (cluster and cluster.threads) or search.threads)
+        partitions = compress_partitions(
+            matrix, read_partitions(self.folder / PARTITIONS, matrix.num_sites), search.model
+        )
+        return buffer_range(partitions, (cluster and cluster.threads) or search.threads)
 
 
 def _run_of(build: Build, settings: ClusterSettings) -> Run:
