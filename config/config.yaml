@@ -30,5 +30,9 @@ ncbi:
 # cluster:                          # search there, after `pumper cluster setup`
 #   scheduler: slurm                # or sge
 #   host: login.example.org
+# retain:                           # thin old iterations; otherwise all stay whole
+#   last: 3
+#   every: year
+#   decisions: changed              # decisions.tsv lists only what has changed
 # notify:
 #   email: [me@example.org]         # of each new tree, and of a failure

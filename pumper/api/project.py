@@ -1,4 +1,4 @@
-"""Reads a project's published iterations. They never change, so this needs no lock and is safe during a tick."""
+"""Reads a project's published iterations. Their files never change, so this needs no lock and is safe during a tick."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,10 +19,18 @@ from pumper.store.iteration_folder import IterationFolder
 
 @dataclass(frozen=True)
 class Iteration:
-    """One published iteration. Each file is read when it is first asked for."""
+    """One published iteration. Each file is read when it is first asked for.
+
+    One that `pumper prune` has thinned has only its summary and its tree: asking for more raises InputError.
+    """
 
     number: int
     folder: Path
+
+    @property
+    def thinned(self) -> bool:
+        """Whether it has been pruned."""
+        return IterationFolder(self.folder).is_thinned
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -37,17 +45,25 @@ class Iteration:
     @cached_property
     def kept_trees(self) -> list[Tree]:
         """The best distinct topologies, unrooted, best first."""
-        return read_trees(IterationFolder(self.folder).kept_trees)
+        return read_trees(self._whole().kept_trees)
 
     @cached_property
     def alignment(self) -> Alignment:
         """The supermatrix."""
-        return read_alignment(IterationFolder(self.folder).supermatrix)
+        return read_alignment(self._whole().supermatrix)
 
     @cached_property
     def partitions(self) -> list[Partition]:
         """Where each gene lies in the supermatrix."""
-        return read_partitions(IterationFolder(self.folder).partitions, self.summary["num_sites"])
+        return read_partitions(self._whole().partitions, self.summary["num_sites"])
+
+    def _whole(self) -> IterationFolder:
+        if self.thinned:
+            raise InputError(
+                f"Iteration {self.number} has been thinned to its summary, tree and decisions. "
+                f"Use a later one, or restore {self.folder} from a backup."
+            )
+        return IterationFolder(self.folder)
 
 
 @dataclass(frozen=True)

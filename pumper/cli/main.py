@@ -33,6 +33,7 @@ COMMANDS = {
     "why": Command("why:why", "Tell why an accession or a species is in or out, iteration by iteration."),
     "verify": Command("recovery:verify", "Check the database, files and hashes against each other."),
     "rollback": Command("recovery:rollback", "Make an earlier iteration current again."),
+    "prune": Command("recovery:prune", "Thin old iterations down to their summary, tree and decisions."),
     "schedule": Command("schedule:app", "Have cron run the project's ticks."),
     "cluster": Command("cluster:app", "Set up and check the cluster that runs the searches."),
     "parsimony": Command("engine:parsimony", "Build or extend a tree by parsimony."),

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from pumper.config.base import Effort, ExistingFile, Section, Size, like
 from pumper.config.cluster import ClusterSettings
 from pumper.config.records import RecordsConfig
+from pumper.config.retain import RetainSettings
 from pumper.config.review import SupportSettings, SuspectSettings, TreeSettings
 
 Relay = Annotated[str, like(r"[\w.-]+(:\d{1,5})?", "HOST or HOST:PORT")]
@@ -75,6 +76,7 @@ class Config(RecordsConfig):
     suspects: SuspectSettings = SuspectSettings()
     cluster: ClusterSettings | None = Field(default=None, description="Leave it out to search on this machine")
     notify: NotifySettings = NotifySettings()
+    retain: RetainSettings = RetainSettings()
 
     @property
     def follows_ncbi(self) -> bool:

@@ -16,8 +16,10 @@ from pumper.iteration.contents import Changes, Contents, compare, describe
 from pumper.iteration.inputs import Inputs
 from pumper.iteration.manifest import write_manifest
 from pumper.iteration.starts import choose_starts, make_tasks
+from pumper.records.ledger import write_decisions
 from pumper.store.files import commit_folder, digest, discard_folder, files_under, read_json, write_json
-from pumper.store.iterations import current_iteration, iteration_numbers, load_alignment, load_contents, load_fits
+from pumper.store.iteration_folder import IterationFolder
+from pumper.store.iterations import current_iteration, iteration_numbers
 from pumper.store.layout import Project
 
 FEWEST_TAXA = 4
@@ -34,9 +36,10 @@ class Proposal:
     before: Contents
     contents: Contents
     fits: list[dict[str, Any]]
+    parent: IterationFolder | None
 
 
-def propose(config: Config, connection: Connection, inputs: Inputs, options: Options) -> Proposal:
+def propose(project: Project, config: Config, connection: Connection, inputs: Inputs, options: Options) -> Proposal:
     """Compare the inputs with the current iteration. Nothing is written."""
     if len(inputs.selection.taxa) < FEWEST_TAXA:
         found = ", ".join(taxon.label for taxon in inputs.selection.taxa) or "none"
@@ -44,11 +47,12 @@ def propose(config: Config, connection: Connection, inputs: Inputs, options: Opt
         raise InputError(f"A tree needs at least {FEWEST_TAXA} taxa, and these were found: {found}. {remedy}.")
     parent = current_iteration(connection)
     number = max(iteration_numbers(connection), default=-1) + 1
-    before = Contents() if parent is None else Contents(**load_contents(connection, parent))
+    earlier = None if parent is None else IterationFolder(project.iteration(parent))
+    before = Contents(**read_json(earlier.contents)) if earlier else Contents()
     contents = describe(inputs.selection, inputs.analysis, before)
     changes = compare(before, contents)
     carried_over = len(contents.labels) - len(changes.added) >= FEWEST_TAXA
-    fits = load_fits(connection, parent)[: config.search.keep] if parent is not None and carried_over else []
+    fits = read_json(earlier.fits)[: config.search.keep] if earlier and carried_over else []
     every = config.search.scratch_every
     scratch = options.scratch or bool(every and number % every == 0)
     plan = Plan(
@@ -73,7 +77,7 @@ def propose(config: Config, connection: Connection, inputs: Inputs, options: Opt
         ],
         sampled_outgroup=list(config.sampling.outgroup),
     )
-    return Proposal(plan, inputs, before, contents, fits)
+    return Proposal(plan, inputs, before, contents, fits, earlier)
 
 
 def plan_iteration(project: Project, config: Config, connection: Connection, proposal: Proposal) -> Verdict:
@@ -150,9 +154,8 @@ def _lay_out(build: Build, config: Config, connection: Connection, proposal: Pro
     selection.save(build.selection)
     write_json(build.parent_fits, {"fits": proposal.fits, "labels": proposal.before.labels})
     write_json(folder.contents, asdict(proposal.contents))
-    write_json(folder.decisions, selection.decisions)
     selection.write_taxa(folder.taxa)
-    selection.write_decisions(folder.path / "decisions.tsv")
+    write_decisions(connection, selection, proposal.plan.number, folder, config.retain)
     if config.tree.constraint or config.tree.constraint_rank:
         from pumper.iteration.constraint import write_constraint
 
@@ -164,13 +167,13 @@ def _lay_out(build: Build, config: Config, connection: Connection, proposal: Pro
     lineages = {keys[taxon.id]: [name for _, name in taxon.lineage] for taxon in selection.taxa}
     if config.align.guide_tree:
         lineages = _guide_lineages(config.align.guide_tree, proposal.contents.labels)
-    parent = None if "guide_tree" in proposal.plan.changes.settings else proposal.plan.parent
+    parent = None if "guide_tree" in proposal.plan.changes.settings else proposal.parent
     for gene, picks in selection.picks.items():
         sequences = {keys[taxon]: pick.sequence for taxon, pick in picks.items()}
         job = {
             "sequences": sequences,
             "lineages": {key: lineages[key] for key in sequences if key in lineages},
-            "previous": None if parent is None else load_alignment(connection, parent, gene),
+            "previous": read_json(parent.alignment(gene)) if parent and parent.alignment(gene).exists() else None,
             "rebuild_growth": config.align.rebuild_growth,
         }
         write_json(build.gene_job(gene), job)

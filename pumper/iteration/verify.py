@@ -4,52 +4,48 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from pumper.data.newick import read_tree
 from pumper.data.text import iter_lines
 from pumper.errors import PumperError
 from pumper.progress import Progress
 from pumper.store.database import open_store
-from pumper.store.files import UNREADABLE, digest, file_digest, read_json, unpack
+from pumper.store.files import file_digest, read_json
 from pumper.store.format import refuse_newer
 from pumper.store.iteration_folder import IterationFolder
-from pumper.store.iteration_tables import blobs, iterations
-from pumper.store.iterations import (
-    current_iteration,
-    iteration_numbers,
-    load_alignment,
-    load_checksums,
-    load_contents,
-    load_fits,
-)
+from pumper.store.iterations import Index, current_iteration, index_of, iteration_numbers, load_index, whole_iterations
 from pumper.store.layout import Project
 
 
 @dataclass
 class Findings:
-    """`problems` are damage. `notes` are what an interruption or a copy leaves, and the next tick puts right."""
+    """`problems` are damage. `notes` are what an interruption or a copy leaves, and the next tick puts right.
+
+    `deleted` are the old iterations whose folders the user has removed, which does no harm.
+    """
 
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    deleted: list[int] = field(default_factory=list)
 
 
 def verify_project(project: Project, progress: Progress) -> Findings:
     refuse_newer(project)
     findings, published = Findings(), project.published()
-    whole = []
+    sound = []
     for done, number in enumerate(published):
         progress("checking files", done, len(published))
         faults = list(_check_folder(IterationFolder(project.iteration(number))))
         findings.problems += faults
-        whole += [] if faults else [number]
+        sound += [] if faults else [number]
     if project.database.exists():
         progress("checking the database", 0, None)
         with open_store(project.database) as engine, engine.connect() as connection:
             if damage := list(_check_database(connection)):
                 findings.problems += [f"{project.database}: {fault}" for fault in damage]
             else:
-                _compare(project, connection, whole, findings)
+                _compare(project, connection, sound, findings)
     elif published:
         findings.problems.append(f"{project.database} is missing; the next run rebuilds it from the iterations")
     return findings
@@ -64,7 +60,7 @@ def _check_folder(folder: IterationFolder) -> Iterator[str]:
         yield f"{folder.checksums} is missing or damaged"
         return
     faults = [fault for name, checksum in checksums.items() if (fault := _check_file(folder.path / name, checksum))]
-    yield from faults or _check_taxa(folder)
+    yield from faults if faults or folder.is_thinned else _check_taxa(folder)
 
 
 def _check_file(path: Path, checksum: str) -> str | None:
@@ -90,42 +86,25 @@ def _check_database(connection: Connection) -> Iterator[str]:
     yield from (fault for fault in connection.exec_driver_sql("PRAGMA integrity_check").scalars() if fault != "ok")
     for table in sorted(set(connection.exec_driver_sql("PRAGMA foreign_key_check").scalars())):
         yield f"the table {table} refers to rows that are missing"
-    for key, packed in connection.execute(select(blobs)):
-        try:
-            sound = digest(unpack(packed)) == key
-        except UNREADABLE:
-            sound = False
-        if not sound:
-            yield f"the stored data {key[:12]} does not match its hash"
 
 
-def _compare(project: Project, connection: Connection, whole: list[int], findings: Findings) -> None:
-    known, published = iteration_numbers(connection), project.published()
-    for number in sorted({*known, *published}):
+def _compare(project: Project, connection: Connection, sound: list[int], findings: Findings) -> None:
+    known, published = set(iteration_numbers(connection)), set(project.published())
+    current, whole = current_iteration(connection), whole_iterations(connection)
+    for number in sorted(known | published):
         folder = IterationFolder(project.iteration(number))
-        if number not in published:
-            findings.problems.append(f"{folder.path} is in the database, but the folder is missing")
-        elif number not in known and known and number < known[-1]:
-            findings.problems.append(f"{folder.path} is not in the database")
+        if number not in published and number == current:
+            findings.problems.append(f"{folder.path} is the current iteration, but the folder is missing")
+        elif number not in published:
+            findings.deleted.append(number)
         elif number not in known:
             findings.notes.append(f"{folder.path} is not in the database yet")
-        elif number in whole and (parts := _differences(connection, number, folder)):
-            findings.problems.append(f"{folder.path} and the database disagree on its {', '.join(parts)}")
-    current = current_iteration(connection)
+        elif number in sound:
+            entered, on_file = load_index(connection, number), index_of(folder)
+            # The database learns only at the next tick that a folder has been thinned, or restored.
+            if folder.is_thinned or number not in whole:
+                entered, on_file = entered.thinned(), on_file.thinned()
+            if parts := [part for part in Index._fields if getattr(entered, part) != getattr(on_file, part)]:
+                findings.problems.append(f"{folder.path} and the database disagree on its {', '.join(parts)}")
     if current is not None and project.latest.resolve() != project.iteration(current).resolve():
         findings.notes.append(f"{project.latest} is not a link to iteration {current}")
-
-
-def _differences(connection: Connection, number: int, folder: IterationFolder) -> list[str]:
-    summary = folder.read_summary()
-    row = connection.execute(select(iterations).where(iterations.c.number == number)).one()
-    agree = {
-        "checksums": load_checksums(connection, number) == folder.read_checksums(),
-        "summary": all(getattr(row, key) == summary[key] for key in ("parent", "num_taxa", "log_likelihood")),
-        "taxa": load_contents(connection, number) == read_json(folder.contents),
-        "trees": load_fits(connection, number) == read_json(folder.fits),
-    }
-    for gene in summary["alignment"]:
-        on_file = read_json(folder.alignment(gene)) if folder.alignment(gene).exists() else None
-        agree[f"{gene} alignment"] = load_alignment(connection, number, gene) == on_file
-    return [part for part, same in agree.items() if not same]

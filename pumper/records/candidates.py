@@ -11,8 +11,9 @@ from pumper.config.records import Filters, GeneSettings
 from pumper.genbank.markers import GeneNames
 from pumper.genbank.species import Tip
 from pumper.records.exclusions import Exclusions
+from pumper.records.reasons import Cause, Reason
 from pumper.records.scope import Scope
-from pumper.records.selection import EVERY_GENE, EXCLUDED, OWN, PASSED_OVER, PICKED, Decision, Pick
+from pumper.records.selection import EVERY_GENE, OWN, Decision, Pick
 from pumper.store import hits, memos
 from pumper.store.hits import StoredHit
 from pumper.store.records import OfferedRecord
@@ -28,25 +29,25 @@ class Candidate(NamedTuple):
         return not self.forced, -self.hit.bases, self.hit.ambiguous, self.record.date, self.record.accession
 
 
-def objection(hit: StoredHit, filters: Filters, gene: GeneSettings) -> str | None:
+def objection(hit: StoredHit, filters: Filters, gene: GeneSettings) -> Reason | None:
     """Say why a sequence is not good enough."""
     min_length = gene.min_length or filters.min_length
     identity = filters.identity if gene.identity is None else gene.identity
     coverage = filters.coverage if gene.coverage is None else gene.coverage
     if hit.pseudogene and "pseudogene" not in filters.allow:
-        return "a pseudogene"
+        return Cause.PSEUDOGENE.of()
     if hit.bases < min_length:
-        return f"too short: {hit.bases} bases, fewer than {min_length}"
+        return Cause.TOO_SHORT.of(hit.bases, min_length)
     if (length := hit.bases + hit.ambiguous) > LONGEST_SEQUENCE * (3 if gene.protein else 1):
-        return f"too long to align: {length} bases"
+        return Cause.TOO_LONG.of(length)
     if hit.similarity < filters.similarity:
-        return f"annotated, but unlike the exemplars: similarity {hit.similarity:.2f}, below {filters.similarity}"
+        return Cause.UNLIKE_EXEMPLARS.of(hit.similarity, filters.similarity)
     if (share := hit.ambiguous / length) > filters.max_ambiguous:
-        return f"too ambiguous: {share:.1%} of its bases, more than {filters.max_ambiguous:.1%}"
+        return Cause.TOO_AMBIGUOUS.of(share, filters.max_ambiguous)
     if hit.identity < identity:
-        return f"low identity: {hit.identity:.2f}, below {identity}"
+        return Cause.LOW_IDENTITY.of(hit.identity, identity)
     if hit.coverage < coverage:
-        return f"low coverage: {hit.coverage:.2f}, below {coverage}"
+        return Cause.LOW_COVERAGE.of(hit.coverage, coverage)
     return None
 
 
@@ -68,19 +69,17 @@ class GenePicker:
             species = scope.placements[record.organism_id].tip.name
             forced = scope.forced(record) and hit.bases > 0
             if hit.method is None:
-                self.decisions.append(
-                    Decision(record.accession, EVERY_GENE, EXCLUDED, f"set aside: {hit.place}", species)
-                )
+                self.decisions.append(Decision(record.accession, EVERY_GENE, Cause.UNREADABLE.of(hit.place), species))
             elif not forced and (
                 reason := exclusions.reason(name, record.accession, public=True)
                 or objection(hit, scope.config.filters, self.gene)
             ):
-                self.decisions.append(Decision(record.accession, name, EXCLUDED, reason, species))
+                self.decisions.append(Decision(record.accession, name, reason, species))
             else:
                 self.candidates[species].append(Candidate(record, hit, forced))
                 self._codes.update([hit.genetic_code] if hit.genetic_code else [])
 
-    def own_sequences(self) -> dict[str, tuple[str, str]]:
+    def own_sequences(self) -> dict[str, tuple[str, Reason]]:
         """Return the user's sequences by name, ready to align, each with the reason for its decision."""
         if self.gene.sequences is None:
             return {}
@@ -90,8 +89,8 @@ class GenePicker:
         amino_acids = self.gene.protein and not own.holds_dna(self.gene.sequences, what)
         sequences = own.read_ungapped(self.gene.sequences, what, protein=amino_acids)
         for name, sequence in list(sequences.items()):
-            if reason := self.exclusions.reason(self.name, name) if sequence else "it is all gaps or unknown":
-                self.decisions.append(Decision(OWN + name, self.name, EXCLUDED, reason, name))
+            if reason := self.exclusions.reason(self.name, name) if sequence else Cause.EMPTY_SEQUENCE.of():
+                self.decisions.append(Decision(OWN + name, self.name, reason, name))
                 del sequences[name]
         backward = []
         if sequences and not amino_acids:
@@ -103,27 +102,25 @@ class GenePicker:
             sequences = own.turned(sequences, backward)
             if self.gene.protein:
                 sequences = {name: self._translate(sequence, None, None, None) for name, sequence in sequences.items()}
-        notes = dict.fromkeys(backward, ", turned to the strand of the others")
-        return {name: (sequence, "your own sequence" + notes.get(name, "")) for name, sequence in sequences.items()}
+        causes = dict.fromkeys(backward, Cause.OWN_TURNED)
+        return {name: (sequence, causes.get(name, Cause.OWN).of()) for name, sequence in sequences.items()}
 
-    def pick(self, tips: Mapping[str, Tip], own: Mapping[str, tuple[str, str, str]]) -> dict[str, Pick]:
+    def pick(self, tips: Mapping[str, Tip], own: Mapping[str, tuple[str, str, Reason]]) -> dict[str, Pick]:
         """Return the picks by tip name. `own` gives for some tips the user's name, sequence and reason."""
         picks = {}
         for species, (name, sequence, reason) in own.items():
             picks[species] = Pick(OWN + name, sequence)
-            self.decisions.append(Decision(OWN + name, self.name, PICKED, reason, species))
+            self.decisions.append(Decision(OWN + name, self.name, reason, species))
         for species, candidates in self.candidates.items():
             best = min(candidates, key=Candidate.rank)
             if species not in own:
                 picks[species] = Pick(best.record.accession, self._sequence(best.hit, tips[species]))
             for candidate in candidates:
                 if species in own:
-                    verdict = PASSED_OVER, f"your own sequence {own[species][0]} takes its place"
+                    reason = Cause.OTHER_IS_OWN.of(own[species][0])
                 else:
-                    verdict = (
-                        (PICKED, _merit(best)) if candidate is best else (PASSED_OVER, _shortfall(candidate, best))
-                    )
-                self.decisions.append(Decision(candidate.record.accession, self.name, *verdict, species))
+                    reason = _merit(best) if candidate is best else _shortfall(candidate, best)
+                self.decisions.append(Decision(candidate.record.accession, self.name, reason, species))
         return picks
 
     def _sequence(self, hit: StoredHit, tip: Tip) -> str:
@@ -138,18 +135,17 @@ class GenePicker:
         return translate(sequence, code or usual_code(GeneNames(self.name, self.gene.names).genome, lineage), frame)
 
 
-def _merit(best: Candidate) -> str:
+def _merit(best: Candidate) -> Reason:
     hit = best.hit
-    why = "listed in filters.force_accessions" if best.forced else "the best of its taxon"
-    return f"{why}: {hit.bases} bases at {hit.place}, found by {hit.method}, similarity {hit.similarity:.2f}"
+    return (Cause.FORCED if best.forced else Cause.BEST).of(hit.bases, hit.place, str(hit.method), hit.similarity)
 
 
-def _shortfall(candidate: Candidate, best: Candidate) -> str:
+def _shortfall(candidate: Candidate, best: Candidate) -> Reason:
     winner = best.record.accession
     if best.forced and not candidate.forced:
-        return f"{winner} is listed in filters.force_accessions"
+        return Cause.OTHER_IS_FORCED.of(winner)
     if best.hit.bases > candidate.hit.bases:
-        return f"{winner} is longer: {best.hit.bases} bases against {candidate.hit.bases}"
+        return Cause.OTHER_IS_LONGER.of(winner, best.hit.bases, candidate.hit.bases)
     if best.hit.ambiguous < candidate.hit.ambiguous:
-        return f"{winner} is as long and less ambiguous"
-    return f"{winner} is as good and comes first by date and accession"
+        return Cause.OTHER_IS_CLEANER.of(winner)
+    return Cause.OTHER_IS_OLDER.of(winner)

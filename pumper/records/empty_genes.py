@@ -1,11 +1,12 @@
 """What becomes of a gene for which nothing was picked."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 from sqlalchemy import Connection
 
 from pumper.errors import InputError
+from pumper.records.reasons import Reason
 from pumper.records.scope import Scope
 from pumper.records.selection import Decision
 from pumper.store import hits, memos
@@ -45,13 +46,15 @@ def _settings(connection: Connection, scope: Scope, gene: str) -> object:
 
 def _no_hits(connection: Connection, scope: Scope, gene: str, decisions: Sequence[Decision]) -> str:
     start = f"The gene {gene} has no hits"
-    if refused := [decision.reason.partition(":")[0] for decision in decisions if decision.gene == gene]:
+    refused = [decision.reason for decision in decisions if decision.gene == gene]
+    if commonest := _commonest(refused):
         return (
-            f"{start}: all {len(refused):,} of its sequences are left out (mostly: {_commonest(refused)}). "
+            f"{start}: all {len(refused):,} of its sequences are left out (mostly: {commonest.headline()}). "
             "Check its `exemplars` and the `filters`."
         )
     if not scope.usable:
-        reason = _commonest(str(scope.refusal(record)) for record in scope.records if scope.inside(record))
+        refusals = (scope.refusal(record) for record in scope.records if scope.inside(record))
+        reason = _commonest(filter(None, refusals)) or "it is empty"
         return f"{start}: every record of the clade is left out (mostly: {reason}). Check `filters` and `sampling`."
     records = f"none of the {len(scope.usable):,} usable records of {scope.config.clade}"
     if hits.load_exemplars(connection, gene):
@@ -59,5 +62,9 @@ def _no_hits(connection: Connection, scope: Scope, gene: str, decisions: Sequenc
     return f"{start}: {records} names it. Check the spelling, or give the gene `names` or `exemplars`."
 
 
-def _commonest(reasons: Iterable[str]) -> str:
-    return max(Counter(reasons).items(), key=lambda pair: pair[1], default=("it is empty", 0))[0]
+def _commonest(reasons: Iterable[Reason]) -> Reason | None:
+    """Return the first reason that has the commonest cause."""
+    by_cause = defaultdict(list)
+    for reason in reasons:
+        by_cause[reason.cause].append(reason)
+    return max(by_cause.values(), key=len)[0] if by_cause else None

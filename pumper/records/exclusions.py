@@ -1,26 +1,41 @@
 """The single sequences that the user wants left out: by name, or because they were suspects."""
 
 import json
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pumper.config import Config
 from pumper.data.names import name_key
 from pumper.genbank.record import unversioned
+from pumper.records.reasons import Cause, Reason
 from pumper.records.selection import OWN, Selection
-from pumper.store.files import read_json
+from pumper.store.files import read_json, write_json
 from pumper.store.iteration_folder import IterationFolder
 from pumper.store.layout import Project
 
-REMOVED = "removed as a suspect of iteration "
+_FORMAT_1 = re.compile(r"\D*(\d+): (.*)", re.DOTALL)
+"""The iteration and the evidence, which a folder of format 1 holds only as a sentence."""
+
+
+class Removal(NamedTuple):
+    """A sequence that `suspects.remove` leaves out, and the iteration of which it was a suspect."""
+
+    gene: str
+    accession: str
+    species: str
+    iteration: int
+    evidence: str
 
 
 @dataclass(frozen=True)
 class Exclusions:
     """Reasons by gene and by the key of an accession or of a user's name for a sequence."""
 
-    reasons: dict[tuple[str, str], str] = field(default_factory=dict)
+    reasons: dict[tuple[str, str], Reason] = field(default_factory=dict)
 
-    def reason(self, gene: str, accession: str, *, public: bool = False) -> str | None:
+    def reason(self, gene: str, accession: str, *, public: bool = False) -> Reason | None:
         """A `public` accession is GenBank's, and may be listed without its version."""
         if not self.reasons:
             return None
@@ -30,12 +45,12 @@ class Exclusions:
 
 def load_exclusions(project: Project, config: Config) -> Exclusions:
     reasons = {}
-    if config.suspects.remove and (listed := IterationFolder(project.latest).suspects).is_file():
-        for gene, accession, species, reason in read_json(listed):
+    if config.suspects.remove:
+        for gene, accession, species, iteration, evidence in read_removals(IterationFolder(project.latest)):
             if not is_accepted(config, accession, species):
-                reasons[gene, _key(accession)] = reason
+                reasons[gene, _key(accession)] = Cause.REMOVED_SUSPECT.of(iteration, evidence)
     for gene, names in config.suspects.exclude.items():
-        reasons |= {(gene, _key(name)): "listed in suspects.exclude" for name in names}
+        reasons |= {(gene, _key(name)): Cause.LISTED_SUSPECT.of() for name in names}
     return Exclusions(reasons)
 
 
@@ -45,10 +60,23 @@ def is_accepted(config: Config, accession: str, species: str) -> bool:
     return not accepted.isdisjoint(map(_key, (accession, unversioned(accession), species)))
 
 
-def removed_earlier(selection: Selection) -> list[list[str]]:
-    """Return the suspects that this selection left out. They are in no tree now, so they must be remembered."""
-    removed = (decision for decision in selection.decisions if decision.reason.startswith(REMOVED))
-    return [[decision.gene, decision.accession, decision.species, decision.reason] for decision in removed]
+def write_removals(folder: IterationFolder, selection: Selection, suspects: Iterable[Removal]) -> None:
+    """List an iteration's suspects, and those that its selection left out: they are in no tree to be found again."""
+    earlier = [
+        (gene, accession, species, *reason.facts)
+        for accession, gene, reason, species in selection.decisions
+        if reason.cause is Cause.REMOVED_SUSPECT
+    ]
+    write_json(folder.suspects, [*earlier, *suspects])
+
+
+def read_removals(folder: IterationFolder) -> list[Removal]:
+    removals = []
+    for gene, accession, species, *facts in read_json(folder.suspects) if folder.suspects.is_file() else []:
+        if len(facts) == 1 and (sentence := _FORMAT_1.match(facts[0])):
+            facts = [int(sentence[1]), sentence[2]]
+        removals.append(Removal(gene, accession, species, *facts))
+    return removals
 
 
 def config_line(gene: str, accession: str, *, public: bool) -> str:

@@ -14,12 +14,16 @@ from pumper.genbank.species import Tip
 from pumper.records.candidates import GenePicker
 from pumper.records.empty_genes import check_genes
 from pumper.records.exclusions import Exclusions
+from pumper.records.reasons import Cause, Reason
 from pumper.records.scope import Scope
-from pumper.records.selection import EVERY_GENE, EXCLUDED, OWN, WITHDRAWN, Decision, Pick, Selection, Taxon
+from pumper.records.selection import EVERY_GENE, OWN, Decision, Pick, Selection, Taxon, in_order
 from pumper.store import decisions as ledger
 from pumper.store import memos
 from pumper.store.records import OfferedRecord
 from pumper.store.taxa import Identity, identify, load_names
+
+# The topics of two warnings, as databases hold them.
+_EMPTY_GENES, _UNREADABLE = "resting", "set aside"
 
 
 def select(connection: Connection, scope: Scope, offered: Sequence[OfferedRecord], exclusions: Exclusions) -> Selection:
@@ -38,17 +42,17 @@ def select(connection: Connection, scope: Scope, offered: Sequence[OfferedRecord
         decisions += picker.decisions
     emptied = check_genes(connection, scope, picks.keys(), decisions)
     _warn_once(
-        connection, "resting", emptied, "These genes have no sequence left, and are left out until they have one"
+        connection, _EMPTY_GENES, emptied, "These genes have no sequence left, and are left out until they have one"
     )
     taxa = _taxa(connection, scope, tips, sorted({name for each in picks.values() for name in each}))
-    last_sync = [Decision(*entry) for entry in ledger.load_last_sync(connection)]
+    last_sync = ledger.load_last_sync(connection)
     decisions += _unused(scope, {decision.accession for decision in decisions})
     decisions += _superseded(scope, offered, last_sync)
-    decisions = sorted({decision[:2]: decision for decision in decisions}.values())
-    ledger.save_last_sync(connection, last_sync, decisions)
+    decisions = in_order(decisions)
+    ledger.save_last_sync(connection, last_sync, map(Decision.entry, decisions))
     _warn_once(connection, "unmatched", scope.unmatched(), "No record matches these entries of the config")
     damaged = [f"{record.accession} ({record.problem})" for record in scope.records if record.problem]
-    _warn_once(connection, "set aside", damaged, "These records cannot be read, and are set aside")
+    _warn_once(connection, _UNREADABLE, damaged, "These records cannot be read, and are set aside")
     return Selection(
         sorted(taxa.values(), key=lambda taxon: taxon.label),
         {gene: dict(sorted((taxa[name].id, pick) for name, pick in each.items())) for gene, each in picks.items()},
@@ -77,10 +81,10 @@ def _spellings(connection: Connection, scope: Scope, tips: Mapping[str, Tip]) ->
 
 
 def _assign(
-    gene: str, own: Mapping[str, tuple[str, str]], spellings: dict[str, str]
-) -> dict[str, tuple[str, str, str]]:
+    gene: str, own: Mapping[str, tuple[str, Reason]], spellings: dict[str, str]
+) -> dict[str, tuple[str, str, Reason]]:
     """File a user's sequences under their tips. A new name founds a tip, which other genes then find in `spellings`."""
-    assigned: dict[str, tuple[str, str, str]] = {}
+    assigned: dict[str, tuple[str, str, Reason]] = {}
     for name, (sequence, reason) in own.items():
         tip = spellings.setdefault(name_key(name).casefold(), name)
         if tip in assigned:
@@ -119,12 +123,11 @@ def _taxa(connection: Connection, scope: Scope, tips: Mapping[str, Tip], names: 
 
 def _unused(scope: Scope, decided: set[str]) -> list[Decision]:
     """Account for the records that were not searched, or in which nothing was found."""
-    nothing = f"no sequence of {' or '.join(scope.config.genes)} was found in it, by annotation or by similarity"
+    nothing = Cause.NO_GENE.of(" or ".join(scope.config.genes))
     return [
         Decision(
             record.accession,
             EVERY_GENE,
-            EXCLUDED,
             scope.refusal(record) or nothing,
             scope.placements[record.organism_id].tip.name,
         )
@@ -133,7 +136,7 @@ def _unused(scope: Scope, decided: set[str]) -> list[Decision]:
     ]
 
 
-def _superseded(scope: Scope, offered: Sequence[OfferedRecord], last_sync: Iterable[Decision]) -> list[Decision]:
+def _superseded(scope: Scope, offered: Sequence[OfferedRecord], last_sync: Iterable[ledger.Entry]) -> list[Decision]:
     """Account for the records that an earlier sync decided on and are no longer current, and unreadable versions."""
     current = {unversioned(record.accession): record for record in scope.records}
     on_offer = {copy.accession for copy in offered}
@@ -149,14 +152,14 @@ def _superseded(scope: Scope, offered: Sequence[OfferedRecord], last_sync: Itera
         ):
             continue
         if successor := current.get(unversioned(accession)):
-            reason = f"replaced by {successor.accession}"
+            reason = Cause.REPLACED.of(successor.accession)
         else:
-            reason = "dated after --as-of" if accession in on_offer else "the source no longer offers it"
-        decisions.append(Decision(accession, gene, WITHDRAWN, reason, species))
+            reason = (Cause.TOO_RECENT if accession in on_offer else Cause.NOT_OFFERED).of()
+        decisions.append(Decision(accession, gene, reason, species))
     for copy in (copy for copy in offered if copy.problem):
         if (used := current.get(unversioned(copy.accession))) and version(copy.accession) > version(used.accession):
             species = scope.placements[used.organism_id].tip.name
-            decisions.append(Decision(copy.accession, EVERY_GENE, EXCLUDED, f"set aside: {copy.problem}", species))
+            decisions.append(Decision(copy.accession, EVERY_GENE, Cause.UNREADABLE.of(str(copy.problem)), species))
     return decisions
 
 

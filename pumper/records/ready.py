@@ -15,7 +15,8 @@ from pumper.data.partitions import format_ranges, read_partitions, write_partiti
 from pumper.engine.patterns import choose_spec
 from pumper.errors import PumperWarning
 from pumper.records.exclusions import Exclusions
-from pumper.records.selection import EXCLUDED, PICKED, Decision, Pick, Selection, Taxon
+from pumper.records.reasons import Cause
+from pumper.records.selection import Decision, Pick, Selection, Taxon, in_order
 from pumper.store.files import digest
 
 
@@ -69,21 +70,21 @@ def read_ready(
             sequence = rows[index].tobytes().translate(None, unknown).decode()
             if sequence and (reason := exclusions.reason(gene, name)):
                 alignment.rows[index, part.sites] = ord("-")
-                decisions.append(Decision(name, gene, EXCLUDED, reason, name))
+                decisions.append(Decision(name, gene, reason, name))
             elif sequence:
                 picks[gene][taxon] = Pick(name, sequence)
-                decisions.append(Decision(name, gene, PICKED, "in the ready alignment", name))
+                decisions.append(Decision(name, gene, Cause.READY.of(), name))
     present = set().union(*picks.values())
     labels = safe_labels(alignment.names)
     taxa = [Taxon(taxon, label, None, name) for taxon, label, name in zip(ids, labels, alignment.names, strict=True)]
     decided = {decision.species for decision in decisions}
     empty = [taxon.species for taxon in taxa if taxon.species not in decided]
-    decisions += [Decision(name, "*", EXCLUDED, "its row in the alignment holds no data", name) for name in empty]
+    decisions += [Decision(name, "*", Cause.EMPTY_ROW.of(), name) for name in empty]
     taxa = sorted((taxon for taxon in taxa if taxon.id in present), key=lambda taxon: taxon.label)
     _warn(alignment_file, taxa, empty)
     rows = alignment.take(taxon.species for taxon in taxa).rows
     matrix = Alignment(tuple(taxon.label for taxon in taxa), rows)
-    return ReadyAlignment(matrix, partitions, Selection(taxa, picks, protein, sorted(decisions)))
+    return ReadyAlignment(matrix, partitions, Selection(taxa, picks, protein, in_order(decisions)))
 
 
 def _gene_names(partitions: list[Partition]) -> list[str]:

@@ -10,6 +10,7 @@ from pumper.errors import InputError
 from pumper.genbank.record import Organism, unversioned, version
 from pumper.genbank.species import Tip, tip_of
 from pumper.genbank.taxonomy import Taxonomy
+from pumper.records.reasons import Cause, Reason
 from pumper.store.records import OfferedRecord
 
 _DOUBTS = {
@@ -32,7 +33,7 @@ class Placement(NamedTuple):
     taxid: int | None
     handles: frozenset[Handle]
     outgroup: bool
-    refusal: str | None
+    refusal: Reason | None
 
 
 def current_copies(offered: Iterable[OfferedRecord], origins: Sequence[str], as_of: date | None) -> list[OfferedRecord]:
@@ -101,16 +102,16 @@ class Scope:
     def inside(self, record: OfferedRecord) -> bool:
         return self._clade in self.placements[record.organism_id].handles
 
-    def refusal(self, record: OfferedRecord) -> str | None:
+    def refusal(self, record: OfferedRecord) -> Reason | None:
         """Say why a record is not searched for genes at all."""
         if record.problem:
-            return f"set aside: {record.problem}"
+            return Cause.UNREADABLE.of(record.problem)
         if listed(record.accession, self._excluded):
-            return "listed in filters.exclude_accessions"
+            return Cause.UNWANTED_ACCESSION.of()
         if self.forced(record):
             return None
         doubts = [_DOUBTS[doubt] for doubt in record.doubts.split() if doubt not in self.config.filters.allow]
-        return self.placements[record.organism_id].refusal or next(iter(doubts), None)
+        return self.placements[record.organism_id].refusal or (Cause.DOUBTFUL_RECORD.of(doubts[0]) if doubts else None)
 
     def unmatched(self) -> list[str]:
         """Return the config's taxa and forced accessions that no record belongs to."""
@@ -155,11 +156,11 @@ class Scope:
         inside = self._clade in handles
         refusal = None
         if not inside and not outgroup:
-            refusal = f"outside the clade {self.config.clade}"
+            refusal = Cause.OUTSIDE_CLADE.of(str(self.config.clade))
         elif unwanted := sorted(self._unwanted[handle] for handle in handles if handle in self._unwanted):
-            refusal = f"{unwanted[0]} is listed in filters.exclude_taxa"
+            refusal = Cause.UNWANTED_TAXON.of(unwanted[0])
         elif self._wanted and not outgroup and handles.isdisjoint(self._wanted):
-            refusal = "not listed in sampling.taxa"
+            refusal = Cause.NOT_SAMPLED.of()
         elif tip.doubt and tip.doubt not in self.config.filters.allow:
-            refusal = f"{lineage[-1].name} is {_DOUBTS[tip.doubt]}"
+            refusal = Cause.DOUBTFUL_NAME.of(lineage[-1].name, _DOUBTS[tip.doubt])
         return Placement(tip, self.taxonomy.current(organism.taxid) or organism.taxid, handles, outgroup, refusal)

@@ -5,16 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pumper.data.text import write_text
+from pumper.records.reasons import Cause, Reason
+
+if TYPE_CHECKING:  # Stages that only read a selection need not load the database's library.
+    from pumper.store.decisions import Entry
 
 Cell = str | float | None
-
-PICKED = "picked"
-PASSED_OVER = "passed_over"
-EXCLUDED = "excluded"
-WITHDRAWN = "withdrawn"
 
 EVERY_GENE = "*"
 """The gene of a decision about a whole record."""
@@ -44,9 +43,22 @@ class Pick(NamedTuple):
 class Decision(NamedTuple):
     accession: str
     gene: str
-    decision: str
-    reason: str
-    species: str = ""
+    reason: Reason
+    species: str
+
+    @property
+    def decision(self) -> str:
+        return self.reason.cause.decision
+
+    def entry(self) -> "Entry":
+        """Put it in words, for the ledger and decisions.tsv."""
+        return self.accession, self.gene, self.decision, str(self.reason), self.species
+
+
+def in_order(decisions: Iterable[Decision]) -> list[Decision]:
+    """Sort by accession and gene. Of several decisions about the same, the last counts."""
+    by_subject = {decision[:2]: decision for decision in decisions}
+    return [by_subject[subject] for subject in sorted(by_subject)]
 
 
 @dataclass(frozen=True)
@@ -59,7 +71,8 @@ class Selection:
     decisions: list[Decision]
 
     def save(self, path: Path) -> None:
-        path.write_text(json.dumps(vars(self)), encoding="utf-8")
+        decisions = [(*subject, cause.name, facts, species) for *subject, (cause, facts), species in self.decisions]
+        path.write_text(json.dumps(vars(self) | {"decisions": decisions}), encoding="utf-8")
 
     @classmethod
     def load(cls, path: Path) -> "Selection":
@@ -69,8 +82,14 @@ class Selection:
             [taxon._replace(lineage=tuple((rank, name) for rank, name in taxon.lineage)) for taxon in taxa],
             {gene: {int(id_): Pick(*pick) for id_, pick in picks.items()} for gene, picks in saved["picks"].items()},
             saved["protein"],
-            [Decision(*row) for row in saved["decisions"]],
+            [
+                Decision(accession, gene, Cause[cause].of(*facts), species)
+                for accession, gene, cause, facts, species in saved["decisions"]
+            ],
         )
+
+    def entries(self) -> list["Entry"]:
+        return [decision.entry() for decision in self.decisions]
 
     def write_taxa(self, path: Path) -> None:
         """Write taxa.tsv. A cell is empty where the taxon lacks the gene."""
@@ -80,10 +99,6 @@ class Selection:
             for taxon in self.taxa
         )
         write_table(path, ["label", "taxid", "species", *self.picks], rows)
-
-    def write_decisions(self, path: Path) -> None:
-        """Write decisions.tsv."""
-        write_table(path, Decision._fields[:4], (decision[:4] for decision in self.decisions))
 
 
 def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[Cell]]) -> None:

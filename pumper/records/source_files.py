@@ -67,9 +67,11 @@ class FileSource:
     def _read(self, connection: Connection, path: Path) -> list[int]:
         writer = records.RecordWriter(connection)
         ids: list[int] = []
+        offered = records.offered_ids(connection)
         for entries in self._batches(path):
             known = records.record_ids(connection, [entry.digest for entry in entries])
-            fresh = [entry for entry in entries if entry.digest not in known]
+            # A record that comes back may have lost its body to `pumper prune`.
+            fresh = [entry for entry in entries if known.get(entry.digest) not in offered]
             ids += known.values()
             ids += writer.add(connection, [new_record(entry, with_body=self._likely_used(entry)) for entry in fresh])
         return ids

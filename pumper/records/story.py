@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from pumper.data.names import name_key, safe_labels
 from pumper.errors import InputError
 from pumper.genbank.record import unversioned, version
+from pumper.records.reasons import PICKED
 from pumper.store import decisions as ledger
 from pumper.store import records
 from pumper.store.taxa import load_names
@@ -58,7 +59,7 @@ def _accessions(connection: Connection, accessions: set[str]) -> Iterator[str]:
 
     def order(accession: str) -> tuple[bool, str, int]:
         last = {entry[1]: entry[2] for _, entry in stories[accession]}
-        return "picked" not in last.values(), unversioned(accession), version(accession)
+        return PICKED not in last.values(), unversioned(accession), version(accession)
 
     for accession in sorted(accessions, key=order):
         copies = [copy for copy in records.copies(connection, unversioned(accession)) if copy[0] == accession]

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from sqlalchemy import Engine, NullPool, create_engine, event, inspect, text
@@ -12,6 +12,8 @@ from pumper.errors import InputError, PumperError
 from pumper.store.format import REVISIONS, check_revision
 
 BUSY_SECONDS = 60
+WORTH_COMPACTING = 0.1
+"""The share of the file that must be unused before it is rewritten."""
 
 
 @contextmanager
@@ -65,7 +67,17 @@ def _make_current(engine: Engine, path: Path) -> None:
         if inspect(connection).has_table("alembic_version"):
             revision = connection.scalar(text("SELECT version_num FROM alembic_version"))
             check_revision(path, revision)
-        if revision != REVISIONS[-1]:
-            from pumper.store.migrations import upgrade
+        if revision == REVISIONS[-1]:
+            return
+        from pumper.store.migrations import upgrade
 
-            upgrade(connection)
+        upgrade(connection)
+    compact(path)
+
+
+def compact(path: Path) -> None:
+    """Give the file's unused pages back to the disk. If that fails, as on a full disk, later rows will fill them."""
+    with suppress(sqlite3.OperationalError), closing(sqlite3.connect(path, isolation_level=None)) as connection:
+        [(unused, pages)] = connection.execute("SELECT * FROM pragma_freelist_count, pragma_page_count")
+        if unused > WORTH_COMPACTING * pages:
+            connection.execute("VACUUM")

@@ -4,10 +4,12 @@ from collections.abc import Collection, Iterable
 
 from sqlalchemy import Connection, bindparam, delete, insert, select
 
+from pumper.store.files import read_json, write_json
+from pumper.store.iteration_folder import IterationFolder
 from pumper.store.record_tables import decisions, standing_decisions
 
 Entry = tuple[str, str, str, str, str]
-"""Accession, gene, decision, reason and species."""
+"""Accession, gene, decision, reason and species. The reason is in words, for people: no code interprets it."""
 
 DROPPED = "dropped"
 """The decision that closes the story of a gene or a sequence that the config no longer names."""
@@ -17,7 +19,7 @@ _FIELDS = ("accession", "gene", "decision", "reason", "species")
 
 def load_last_sync(connection: Connection) -> list[Entry]:
     """Return the decisions of the last sync."""
-    return [tuple(row) for row in connection.execute(select(standing_decisions))]
+    return [tuple(row) for row in connection.execute(select(standing_decisions)).all()]
 
 
 def save_last_sync(connection: Connection, before: Iterable[Entry], after: Iterable[Entry]) -> None:
@@ -31,15 +33,27 @@ def save_last_sync(connection: Connection, before: Iterable[Entry], after: Itera
         connection.execute(insert(standing_decisions), fresh)
 
 
-def save_decisions(connection: Connection, iteration: int, entries: Iterable[Entry]) -> None:
-    """Enter an iteration's decisions in the ledger, in place of any of this or a later iteration."""
-    connection.execute(delete(decisions).where(decisions.c.iteration >= iteration))
-    rows = connection.execute(select(*(decisions.c[field] for field in _FIELDS)).order_by(decisions.c.iteration))
-    known = {(row[0], row[1]): tuple(row) for row in rows}
+def changed_decisions(connection: Connection, iteration: int, entries: Iterable[Entry]) -> list[Entry]:
+    """Return what all of an iteration's decisions add to the ledger of the iterations before it."""
+    earlier = select(*(decisions.c[field] for field in _FIELDS)).where(decisions.c.iteration < iteration)
+    known = {row[:2]: tuple(row) for row in connection.execute(earlier.order_by(decisions.c.iteration)).all()}
     changed = [entry for entry in entries if known.pop(entry[:2], None) != entry]
     for accession, gene, decision, _, species in known.values():
         if decision != DROPPED:
             changed.append((accession, gene, DROPPED, "no longer considered", species))
+    return sorted(changed)
+
+
+def write_changes(folder: IterationFolder, changed: list[Entry]) -> None:
+    write_json(folder.decisions, {"changed": changed})
+
+
+def enter_decisions(connection: Connection, iteration: int, folder: IterationFolder) -> None:
+    stored = read_json(folder.decisions)
+    if isinstance(stored, list):  # A folder of format 1 lists every decision.
+        changed = changed_decisions(connection, iteration, map(tuple, stored))
+    else:
+        changed = stored["changed"]
     if changed:
         values = [dict(zip(_FIELDS, entry, strict=True), iteration=iteration) for entry in changed]
         connection.execute(insert(decisions), values)

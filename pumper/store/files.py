@@ -23,7 +23,7 @@ class DamagedError(PumperError, ValueError):
 def read_json(path: Path) -> Any:
     """Read JSON, which is gzipped if the name ends in `.gz`."""
     try:
-        return unpack(path.read_bytes()) if path.suffix == ".gz" else json.loads(path.read_bytes())
+        return json.loads(gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes())
     except UNREADABLE as error:
         raise DamagedError(
             f"{path} is damaged ({error}). Restore it from a backup, or move its iteration away."
@@ -37,18 +37,10 @@ def write_json(path: Path, value: Any) -> None:
         return
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.partial")
-    partial.write_bytes(pack(value))
-    _flush(partial)
-    partial.replace(path)
-
-
-def pack(value: Any) -> bytes:
     # Higher levels take ten times as long on DNA, to save a fifth.
-    return gzip.compress(json.dumps(value).encode(), compresslevel=3, mtime=0)
-
-
-def unpack(packed: bytes) -> Any:
-    return json.loads(gzip.decompress(packed))
+    partial.write_bytes(gzip.compress(json.dumps(value).encode(), compresslevel=3, mtime=0))
+    flush(partial)
+    partial.replace(path)
 
 
 def digest(value: Any) -> str:
@@ -70,9 +62,9 @@ def files_under(folder: Path) -> list[str]:
 def commit_folder(staging: Path, target: Path) -> None:
     """Put a folder's content on disk, then give it its name by one rename."""
     for path in [*staging.rglob("*"), staging]:
-        _flush(path)
+        flush(path)
     staging.rename(target)
-    _flush(target.parent)
+    flush(target.parent)
 
 
 def discard_folder(folder: Path) -> None:
@@ -84,7 +76,8 @@ def discard_folder(folder: Path) -> None:
         shutil.rmtree(doomed, ignore_errors=True)
 
 
-def _flush(path: Path) -> None:
+def flush(path: Path) -> None:
+    """Put a file, or the names in a folder, on disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

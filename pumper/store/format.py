@@ -9,10 +9,10 @@ from pumper.errors import InputError, PumperError
 from pumper.store.files import read_json
 from pumper.store.layout import Project
 
-REVISIONS = ("0001",)
+REVISIONS = ("0001", "0002")
 """The database's alembic revisions, oldest first. Listing them here spares every tick the import of alembic."""
 
-FOLDER_FORMAT = 1
+FOLDER_FORMAT = 2
 """The version of an iteration folder's layout, which its summary.json records."""
 
 

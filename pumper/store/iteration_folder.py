@@ -7,11 +7,17 @@ from typing import Any
 
 from pumper.data.text import write_text
 from pumper.errors import PumperError
-from pumper.store.files import file_digest, files_under, read_json
+from pumper.store.files import file_digest, files_under, flush, read_json
 
 # The keys that PUmPER itself reads back. Every released format has them.
 SUMMARY_KEYS = {"iteration", "parent", "created", "as_of", "reason", "winner", "alignment"}
 SUMMARY_KEYS |= {"num_taxa", "num_sites", "log_likelihood", "added", "removed"}
+
+KEPT_WHEN_THINNED = ("summary.json", "best.tree", "decisions.tsv", "state/decisions.json.gz")
+
+
+def kept_when_thinned(checksums: dict[str, str]) -> dict[str, str]:
+    return {name: checksum for name, checksum in checksums.items() if name in KEPT_WHEN_THINNED}
 
 
 @dataclass(frozen=True)
@@ -45,12 +51,17 @@ class IterationFolder:
         return self.path / "taxa.tsv"
 
     @property
+    def decisions_table(self) -> Path:
+        return self.path / "decisions.tsv"
+
+    @property
     def contents(self) -> Path:
         """The taxa, a hash of each cell, and the settings of the analysis."""
         return self.path / "state" / "contents.json.gz"
 
     @property
     def decisions(self) -> Path:
+        """The rows that the iteration adds to the ledger."""
         return self.path / "state" / "decisions.json.gz"
 
     @property
@@ -60,12 +71,25 @@ class IterationFolder:
 
     @property
     def suspects(self) -> Path:
-        """The gene, accession, species and reason of each sequence that `suspects.remove` leaves out from here on."""
+        """The sequences that `suspects.remove` leaves out from here on."""
         return self.path / "state" / "suspects.json.gz"
 
     @property
     def checksums(self) -> Path:
         return self.path / "state" / "SHA256SUMS"
+
+    @property
+    def thinned(self) -> Path:
+        """Exists from the moment that pruning begins on the folder."""
+        return self.path / "state" / "THINNED"
+
+    @property
+    def is_thinned(self) -> bool:
+        return self.thinned.exists()
+
+    def name_of(self, file: Path) -> str:
+        """Return the name under which the checksums list a file."""
+        return file.relative_to(self.path).as_posix()
 
     def fasta(self, gene: str) -> Path:
         return self.path / "genes" / f"{gene}.fasta"
@@ -83,15 +107,44 @@ class IterationFolder:
 
     def write_checksums(self) -> None:
         """List every file's hash in the form that `sha256sum --check` reads."""
-        write_text(self.checksums, [f"{file_digest(self.path / name)}  {name}\n" for name in files_under(self.path)])
+        self._list({name: file_digest(self.path / name) for name in files_under(self.path)})
 
     def read_checksums(self) -> dict[str, str]:
-        lines = self.checksums.read_text(encoding="utf-8").splitlines()
-        return {name: checksum for checksum, _, name in (line.partition("  ") for line in lines)}
+        """Return the hashes of the files that the folder should have."""
+        return kept_when_thinned(self._listed()) if self.is_thinned else self._listed()
 
     def is_intact(self, file: Path) -> bool:
         """Tell whether one of the folder's files is as it was published."""
         try:
-            return file_digest(file) == self.read_checksums().get(file.relative_to(self.path).as_posix())
+            return file_digest(file) == self.read_checksums().get(self.name_of(file))
         except (FileNotFoundError, ValueError):
             return False
+
+    def surplus(self) -> dict[str, str]:
+        """Return the hashes of the published files that thinning has yet to remove."""
+        return {name: checksum for name, checksum in self._listed().items() if name not in KEPT_WHEN_THINNED}
+
+    def thin(self) -> None:
+        """Remove all but the summary, the tree and the decisions. A file that the user has added or edited stays.
+
+        The mark comes first and the list of files is shortened last, so a second call finishes an interrupted one.
+        """
+        surplus = self.surplus()
+        write_text(self.thinned, "`pumper prune` has thinned this iteration to its summary, tree and decisions.\n")
+        flush(self.thinned.parent)
+        for name in files_under(self.path):
+            if name in surplus and file_digest(self.path / name) == surplus[name]:
+                (self.path / name).unlink()
+        for half_written in self.checksums.parent.glob(".*.partial"):
+            half_written.unlink()
+        for folder in sorted(filter(Path.is_dir, self.path.rglob("*")), reverse=True):
+            with suppress(OSError):  # only an empty folder goes
+                folder.rmdir()
+        self._list(self.read_checksums())
+
+    def _listed(self) -> dict[str, str]:
+        lines = self.checksums.read_text(encoding="utf-8").splitlines()
+        return {name: checksum for checksum, _, name in (line.partition("  ") for line in lines)}
+
+    def _list(self, checksums: dict[str, str]) -> None:
+        write_text(self.checksums, [f"{checksum}  {name}\n" for name, checksum in checksums.items()])

@@ -1,6 +1,6 @@
-"""The tables of iterations, their alignments and their trees. A row belongs to one iteration and never changes."""
+"""The index of iterations, their alignments and their trees. The content is in the iterations' folders."""
 
-from sqlalchemy import JSON, Column, Float, ForeignKey, Integer, LargeBinary, Table, Text
+from sqlalchemy import JSON, Boolean, Column, Float, ForeignKey, Integer, Table, Text
 
 from pumper.store.schema import metadata
 
@@ -9,14 +9,7 @@ def _iteration() -> Column[int]:
     return Column("iteration", ForeignKey("iterations.number", ondelete="CASCADE"), primary_key=True)
 
 
-# Gzipped JSON under the hash of its text, so that what iterations share is stored once.
-blobs = Table(
-    "blobs",
-    metadata,
-    Column("digest", Text, primary_key=True),
-    Column("packed", LargeBinary, nullable=False),
-)
-
+# An iteration is `whole` until its folder is thinned or deleted. Only a whole one has alignments and trees.
 iterations = Table(
     "iterations",
     metadata,
@@ -26,30 +19,21 @@ iterations = Table(
     Column("as_of", Text),
     Column("num_taxa", Integer, nullable=False),
     Column("log_likelihood", Float, nullable=False),
-    Column("contents", ForeignKey("blobs.digest"), nullable=False),
     Column("checksums", JSON, nullable=False),
+    Column("whole", Boolean, nullable=False),
 )
 
-# `merges` is the rest of a gene's alignment: the order and the paths by which its groups are merged.
+# `checksum` is that of the alignment's file in state/.
 alignments = Table(
     "alignments",
     metadata,
     _iteration(),
     Column("gene", Text, primary_key=True),
     Column("status", Text, nullable=False),
-    Column("merges", ForeignKey("blobs.digest"), nullable=False),
+    Column("checksum", Text, nullable=False),
 )
 
-sub_alignments = Table(
-    "sub_alignments",
-    metadata,
-    _iteration(),
-    Column("gene", Text, primary_key=True),
-    Column("position", Integer, primary_key=True),
-    Column("rows", ForeignKey("blobs.digest"), nullable=False),
-)
-
-# The kept trees, best first. `fit` holds the Newick and the engine's JSON.
+# The kept trees, best first.
 trees = Table(
     "trees",
     metadata,
@@ -57,7 +41,6 @@ trees = Table(
     Column("rank", Integer, primary_key=True),
     Column("start", Text, nullable=False),
     Column("log_likelihood", Float, nullable=False),
-    Column("fit", ForeignKey("blobs.digest"), nullable=False),
 )
 
 # A rollback makes `target` current for as long as `newest` stays the newest iteration.

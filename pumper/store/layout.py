@@ -1,6 +1,8 @@
 """Where things are in a project folder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 from pumper.errors import InputError
@@ -54,3 +56,9 @@ class Project:
         """Return the numbers of the iteration folders, ascending."""
         names = (folder.name for folder in self.iterations.glob("[0-9][0-9][0-9]*") if folder.is_dir())
         return sorted(int(name) for name in names if name.isdecimal() and name == f"{int(name):03d}")
+
+
+def spans(numbers: Sequence[int]) -> str:
+    """Put ascending iteration numbers in words, such as "0 to 4, 7"."""
+    runs = ([number for _, number in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]))
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

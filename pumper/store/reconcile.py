@@ -10,12 +10,15 @@ from pumper.store.iteration_folder import IterationFolder
 from pumper.store.iterations import (
     current_iteration,
     drop_iterations,
+    index_of,
     iteration_numbers,
-    load_checksums,
+    load_index,
+    save_index,
     save_iteration,
     save_rollback,
+    whole_iterations,
 )
-from pumper.store.layout import Project
+from pumper.store.layout import Project, spans
 
 
 def reconcile(project: Project, engine: Engine) -> None:
@@ -32,7 +35,7 @@ def reconcile(project: Project, engine: Engine) -> None:
 def enter_folders(project: Project, engine: Engine) -> int | None:
     """Enter the folders that the database lacks, and return the current iteration.
 
-    Old folders may be deleted to save space, and their rows stay. Rows beyond the last folder go.
+    An old folder that is thinned or deleted keeps its row and its decisions. Rows beyond the last folder go.
     """
     if project.iterations.is_symlink() and not project.iterations.exists():
         raise PumperError(
@@ -42,10 +45,17 @@ def enter_folders(project: Project, engine: Engine) -> int | None:
     published = project.published()
     with engine.begin() as connection:
         drop_iterations(connection, _first_outdated(project, connection, published))
-        last = max(iteration_numbers(connection), default=-1)
-        for number in (number for number in published if number > last):
+        known, indexed_whole = set(iteration_numbers(connection)), whole_iterations(connection)
+        whole = {number for number in published if not IterationFolder(project.iteration(number)).is_thinned}
+        for number in indexed_whole - whole:
+            save_index(connection, number, load_index(connection, number).thinned())
+        for number in published:
+            folder = IterationFolder(project.iteration(number))
             try:
-                save_iteration(connection, number, IterationFolder(project.iteration(number)))
+                if number not in known:
+                    save_iteration(connection, number, folder)
+                elif number in whole and number not in indexed_whole:  # restored from a backup
+                    save_index(connection, number, index_of(folder))
             except DamagedError:
                 raise
             except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
@@ -59,9 +69,14 @@ def roll_back(project: Project, engine: Engine, number: int) -> None:
     """Make an earlier iteration current. The next one takes a new number and builds on it."""
     enter_folders(project, engine)
     with engine.begin() as connection:
-        choices = sorted(set(project.published()) & set(iteration_numbers(connection)))
+        choices = sorted(whole_iterations(connection))
         if number not in choices:
-            known = f"Choose from {choices[0]} to {choices[-1]}." if choices else "Nothing has been published yet."
+            known = f"Choose from {spans(choices)}." if choices else "There is none to return to."
+            if number in project.published():
+                raise InputError(
+                    f"Iteration {number} has been thinned to its summary, tree and decisions, so no update can build "
+                    f"on it unless you restore its folder from a backup. {known}"
+                )
             raise InputError(f"There is no iteration {number} in {project.iterations}. {known}")
         save_rollback(connection, number)
         _point_latest(project, number)
@@ -72,7 +87,7 @@ def _first_outdated(project: Project, connection: Connection, published: list[in
     first = max(published, default=-1) + 1
     for number in sorted(set(published).intersection(iteration_numbers(connection)), reverse=True):
         folder = IterationFolder(project.iteration(number))
-        entered = load_checksums(connection, number).get(folder.summary.name)
+        entered = load_index(connection, number).checksums.get(folder.summary.name)
         if not folder.is_intact(folder.summary) or file_digest(folder.summary) == entered:
             break
         first = number

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, Select, delete, func, insert, or_, select, update
 
-from pumper.store.record_tables import holdings, organisms, origins, record_bodies, records
+from pumper.store.record_tables import hits, holdings, organisms, origins, record_bodies, records
 
 OrganismKey = tuple[str, int | None, str]
 """Name, taxid and lineage, as a record gives them."""
@@ -102,6 +102,27 @@ def keep_origins(connection: Connection, stamps: Collection[str]) -> None:
             connection.execute(delete(origins).where(origins.c.id == origin))
 
 
+def offered_ids(connection: Connection) -> set[int]:
+    return set(connection.scalars(select(holdings.c.record_id)).all())
+
+
+def count_unneeded(connection: Connection) -> int:
+    return connection.execute(select(func.count()).select_from(_unneeded().subquery())).scalar_one()
+
+
+def free_unneeded(connection: Connection) -> None:
+    """Drop the bodies and hits of copies that no origin offers. Their titles stay, for `pumper why`."""
+    for table in (hits, record_bodies):
+        connection.execute(delete(table).where(table.c.record_id.in_(_unneeded())))
+
+
+def _unneeded() -> Select[tuple[int]]:
+    # A download that is newer than everything on offer belongs to a sync that has yet to finish.
+    settled = or_(records.c.stamp.is_(None), records.c.id < select(func.max(holdings.c.record_id)).scalar_subquery())
+    with_body = records.c.id.in_(select(record_bodies.c.record_id).correlate(None))
+    return select(records.c.id).where(records.c.id.not_in(select(holdings.c.record_id)), with_body, settled)
+
+
 def load_offered(connection: Connection) -> list[OfferedRecord]:
     column = records.c
     stamps = dict(connection.execute(select(origins)).tuples().all())
@@ -112,12 +133,13 @@ def load_offered(connection: Connection) -> list[OfferedRecord]:
     rows = connection.execute(
         query.add_columns(holdings.c.origin_id).select_from(holdings.join(records).outerjoin(record_bodies))
     )
-    return [OfferedRecord._make((*row[:-1], stamps[row[-1]])) for row in rows]
+    return [OfferedRecord._make((*row[:-1], stamps[row[-1]])) for row in rows.all()]
 
 
 def fetched(connection: Connection) -> dict[tuple[str, str], int]:
-    """Return the id of each downloaded record by its accession and stamp."""
-    query = select(records.c.accession, records.c.stamp, records.c.id).where(records.c.stamp.is_not(None))
+    """Return the id of each downloaded record by its accession and stamp, unless its body has been freed."""
+    complete = or_(records.c.id.in_(select(record_bodies.c.record_id)), records.c.problem.is_not(None))
+    query = select(records.c.accession, records.c.stamp, records.c.id).where(records.c.stamp.is_not(None), complete)
     return {(accession, stamp): id_ for accession, stamp, id_ in connection.execute(query.order_by(records.c.id))}
 
 

@@ -149,6 +149,10 @@ def _record_success(tick: Tick, started: str) -> None:
         with suppress(PumperError):  # a damaged summary is `pumper verify`'s business
             announce_tree(project, newest, _describe_iteration(project, newest))
     _prune(project)
+    if tick.publishes():
+        from pumper.iteration.prune import prune_as_configured
+
+        prune_as_configured(project)
 
 
 def _prune(project: Project) -> None:

@@ -48,9 +48,10 @@ def sync_step(tick: Tick, config: Config, progress: Progress) -> None:
 def plan_step(tick: Tick, config: Config, progress: Progress) -> Verdict:
     inputs = _inputs(tick.project, config, lambda: Selection.load(tick.selection), progress)
     with open_store(tick.project.database) as engine, engine.begin() as connection:
-        verdict = plan_iteration(tick.project, config, connection, propose(config, connection, inputs, tick.options))
+        proposal = propose(tick.project, config, connection, inputs, tick.options)
+        verdict = plan_iteration(tick.project, config, connection, proposal)
         if inputs.ready:
-            save_last_sync(connection, load_last_sync(connection), inputs.selection.decisions)
+            save_last_sync(connection, load_last_sync(connection), inputs.selection.entries())
     verdict = verdict._replace(on_cluster=config.cluster is not None)
     write_json(tick.verdict_file, verdict._asdict())
     return verdict
@@ -74,7 +75,7 @@ def preview(project: Project, options: Options, progress: Progress) -> str:
             enter_folders(project, engine)
             inputs = _inputs(project, config, lambda: _sync(project, config, engine, options, progress), progress)
             with engine.connect() as connection:
-                return describe_proposal(propose(config, connection, inputs, options).plan, config)
+                return describe_proposal(propose(project, config, connection, inputs, options).plan, config)
 
 
 def _sync(project: Project, config: Config, engine: Engine, options: Options, progress: Progress) -> Selection:

@@ -12,7 +12,7 @@ from pumper.errors import PumperError
 from pumper.store import migrations
 from pumper.store.database import open_store
 from pumper.store.format import REVISIONS
-from pumper.store.iteration_tables import blobs
+from pumper.store.record_tables import origins
 from pumper.store.schema import metadata
 
 
@@ -42,9 +42,9 @@ def test_an_interrupted_migration_leaves_nothing_half_made(tmp_path, monkeypatch
 def test_a_full_database_is_explained_and_keeps_what_it_had(tmp_path):
     with pytest.raises(PumperError, match="Free some space"), open_store(tmp_path / "db", create=True) as engine:
         with engine.begin() as connection:
-            connection.execute(insert(blobs).values(digest="kept", packed=b""))
+            connection.execute(insert(origins).values(stamp="kept"))
         with engine.begin() as connection:
             connection.exec_driver_sql("PRAGMA max_page_count = 1")
-            connection.execute(insert(blobs).values(digest="lost", packed=bytes(10**6)))
+            connection.execute(insert(origins).values(stamp="lost" * 10**6))
     with open_store(tmp_path / "db") as engine, engine.connect() as connection:
-        assert connection.scalars(select(blobs.c.digest)).all() == ["kept"]
+        assert connection.scalars(select(origins.c.stamp)).all() == ["kept"]

@@ -18,7 +18,7 @@ from pumper.iteration.changes import describe_changes
 from pumper.iteration.stages.support import Assessment, assess
 from pumper.iteration.summary import summarise
 from pumper.progress import Progress
-from pumper.records.exclusions import REMOVED, config_line, is_accepted, removed_earlier
+from pumper.records.exclusions import Removal, config_line, is_accepted, write_removals
 from pumper.records.selection import OWN, Selection, write_table
 from pumper.report import exports
 from pumper.report.content import Report, Suspect
@@ -108,9 +108,10 @@ def _suspects(
             suspects.append(Suspect(label, gene, accession, evidence, line))
     rows = [[one.accession, one.gene, tips[one.label].name, one.evidence, one.config] for one in suspects]
     write_table(build.iteration.path / "suspects.tsv", ("accession", "gene", "species", "evidence", "config"), rows)
-    reason = f"{REMOVED}{build.plan.number}: "
-    flagged = [[gene, accession, species, reason + evidence] for accession, gene, species, evidence, _ in rows]
-    write_json(build.iteration.suspects, [*removed_earlier(selection), *flagged])
+    flagged = [
+        Removal(gene, accession, name, build.plan.number, evidence) for accession, gene, name, evidence, _ in rows
+    ]
+    write_removals(build.iteration, selection, flagged)
     return suspects
 
 

@@ -1,0 +1,41 @@
+from pumper.config import load_config
+from pumper.records.exclusions import Removal, load_exclusions, read_removals, write_removals
+from pumper.records.reasons import Cause
+from pumper.records.selection import Selection
+from pumper.store.database import open_store
+from pumper.store.files import write_json
+from pumper.store.iteration_folder import IterationFolder
+from pumper.store.records import count_unneeded, free_unneeded
+
+
+def test_no_two_causes_have_the_same_words():
+    assert len(Cause) == len(Cause.__members__)
+
+
+def test_a_selection_is_the_same_after_saving(files, tmp_path):
+    selection = files.sync().selection
+    selection.save(tmp_path / "selection.json")
+    assert Selection.load(tmp_path / "selection.json") == selection
+
+
+def test_suspects_stored_as_sentences_stay_removed(files):
+    files.configure(suspects={"remove": True})
+    files.publish()
+    folder, sentence = IterationFolder(files.project.latest), "removed as a suspect of iteration 12: far from 3: {odd}"
+    write_json(folder.suspects, [["cytb", "ZZ000101.1", "Alba prima", sentence]])
+    outcome = files.sync(exclusions=load_exclusions(files.project, load_config(files.project.config)))
+    assert outcome.verdict("ZZ000101.1") == f"excluded: {sentence}"
+    write_removals(folder, outcome.selection, [])
+    assert read_removals(folder) == [Removal("cytb", "ZZ000101.1", "Alba prima", 12, "far from 3: {odd}")]
+
+
+def test_a_record_that_returns_after_pruning_is_read_again(world):
+    first = world.sync()
+    withdrawn = world.records.pop("ZZ000103.1")
+    world.sync()
+    with open_store(world.project.database) as engine, engine.begin() as connection:
+        assert count_unneeded(connection) == 1
+        free_unneeded(connection)
+        assert count_unneeded(connection) == 0
+    world.records["ZZ000103.1"] = withdrawn
+    assert world.sync().selection == first.selection
