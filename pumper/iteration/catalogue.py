@@ -26,7 +26,11 @@ class Catalogue:
 
     def find(self, number: int | None, name: str) -> tuple[Path, str] | None:
         number = self._latest() if number is None else number
-        if number is None or (checksum := self._files(number).get(name)) is None:
+        if number is None:
+            return None
+        if name == "report.html" and IterationFolder(self.project.iteration(number)).is_thinned:
+            name = "summary.json"  # Feeds and later reports still link to the report.
+        if (checksum := self._files(number).get(name)) is None:
             return None
         path = self.project.iteration(number).resolve() / name
         return (path, checksum) if path.is_file() and path.resolve() == path else None

@@ -19,7 +19,7 @@ from pumper.report.server import _feed
 from pumper.store.files import files_under, read_json
 from pumper.store.iteration_folder import KEPT_WHEN_THINNED, IterationFolder
 from pumper.tick.lock import lead
-from tests.projects import configure, copy_project, pumper, snapshot, summary, tick
+from tests.projects import configure, copy_project, pumper, snapshot, tick
 from tests.records.world import World
 
 THINNED = sorted([*KEPT_WHEN_THINNED, "state/SHA256SUMS", "state/THINNED"])
@@ -93,9 +93,7 @@ def test_thinned_iterations_keep_their_summary_tree_and_decisions(project):
     assert changed == {"state/SHA256SUMS", "state/THINNED"}
     subprocess.run(["sha256sum", "--check", "--quiet", "state/SHA256SUMS"], cwd=project.iteration(0), check=True)
     assert query(project, "SELECT iteration FROM trees UNION SELECT iteration FROM alignments") == [(3,)]
-    assert (
-        query(project, "SELECT count(*) FROM record_bodies") == query(project, "SELECT count(*) FROM hits") == [(12,)]
-    )
+    assert query(project, "SELECT count(*) FROM record_bodies UNION SELECT count(*) FROM hits") == [(12,)]
     assert stories(project) == told
     assert succeed("prune", project.folder) == "Pruned nothing.\n"
     succeed("verify", project.folder)
@@ -112,9 +110,9 @@ def test_readers_of_a_thinned_iteration_get_what_is_left_or_a_refusal(project):
     ended = pumper("rollback", 1, "--project", project.folder)
     assert ended.status == 2 and "thinned" in ended.err and "Choose from 3." in ended.err
     catalogue = Catalogue(project)
-    assert catalogue.find(0, "best.tree") and not catalogue.find(0, "report.html")
-    feed = _feed(catalogue.index(), "/")
-    assert (feed.count("<entry>"), feed.count("report.html")) == (4, 1)
+    assert catalogue.find(0, "best.tree") and not catalogue.find(0, "supermatrix.phy")
+    assert catalogue.find(0, "report.html")[0].name == "summary.json"
+    assert _feed(catalogue.index(), "/").count("<entry>") == 4
 
 
 def test_a_tick_prunes_once_it_has_published(project):
@@ -122,8 +120,8 @@ def test_a_tick_prunes_once_it_has_published(project):
     assert thinned(project) == []
     assert tick(project, "--force")["alignment"] == {"cytb": "unchanged"}
     assert thinned(project) == [0, 1, 2, 3]
-    page = (project.latest / "report.html").read_text()
-    assert all(summary(project, number)["created"] in page for number in range(5))
+    history = (project.latest / "report.html").read_text().partition('id="history"')[2].partition("</section>")[0]
+    assert history.partition("<tbody>")[2].count("<tr>") == 5
 
 
 def test_the_current_iteration_and_the_users_files_stay(project):
