@@ -34,8 +34,8 @@ def build(
 
 
 def _draft(singles: Sequence[AlignedGroup], scoring: Scoring, workers: Workers) -> Sites:
-    """Align in the order of shared words. Keep the fullest columns, up to three times the longest sequence."""
-    kmers = Kmers([single.rows[0] for single in singles], scoring)
+    """Align in the order of shared k-mers. Keep the fullest columns, up to three times the longest sequence."""
+    kmers = Kmers([single.rows for single in singles], scoring)
     merges = align_merges(singles, merge_order(np.arange(len(singles)), kmers.measure), scoring, workers)
     places, width = place_columns(len(singles), merges, singles[0].rows.shape[1])
     depth = np.zeros(width, dtype=np.int64)

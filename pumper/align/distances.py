@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pumper.align.gene import Rows
+from pumper.align.gene import GAP, Rows
 from pumper.align.scoring import Scoring
-from pumper.kernels.compile import jit
+from pumper.kernels.arrays import Array1, Array2, Array3
+from pumper.kernels.compile import entry, inner
 
 Indices = NDArray[np.intp]
 Table = NDArray[np.float64]
@@ -19,19 +20,23 @@ DOUBT = 3
 
 
 class Kmers:
-    """The set of k-mers (short words) in each unaligned sequence."""
+    """The set of k-mers (short words) in each row of some blocks of rows. Gaps are skipped."""
 
-    def __init__(self, sequences: Sequence[Rows], scoring: Scoring) -> None:
+    def __init__(self, blocks: Sequence[Rows], scoring: Scoring) -> None:
         states = len(scoring.excess)
         self.possible = states**scoring.word
-        self.bits = np.zeros((len(sequences), -(-self.possible // 64)), dtype=np.uint64)
-        for bits, sequence in zip(self.bits, sequences, strict=True):
-            _mark_kmers(sequence, scoring.codes, states, scoring.word, bits)
+        self.bits = np.zeros((sum(map(len, blocks)), -(-self.possible // 64)), dtype=np.uint64)
+        start, digits = 0, np.zeros(max(rows.shape[1] for rows in blocks), np.int8)
+        for rows in blocks:
+            _mark_kmers(rows, scoring.codes, states, scoring.word, digits, self.bits[start:])
+            start += len(rows)
         self.sizes = np.bitwise_count(self.bits).sum(axis=1) + 1.0
 
     def beyond_chance(self, first: Indices, second: Indices) -> Table:
         """Return how many more k-mers each pair shares than unrelated sequences would."""
-        return _count_shared(self.bits, first, second) - np.outer(self.sizes[first], self.sizes[second]) / self.possible
+        shared = np.empty((len(first), len(second)))
+        _count_shared(self.bits, _indices(first), _indices(second), shared)
+        return shared - np.outer(self.sizes[first], self.sizes[second]) / self.possible
 
     def measure(self, first: Indices, second: Indices) -> tuple[Table, Table]:
         """The distance is the share of the shorter sequence's k-mers that the longer one lacks."""
@@ -53,7 +58,9 @@ class Sites:
 
     def compare(self, first: Indices, second: Indices) -> tuple[Table, Table]:
         """Return the number of sites where each pair differs, and where both have a known state."""
-        return _compare(self.planes, first, second)
+        different, shared = np.empty((2, len(first), len(second)))
+        _compare(self.planes, _indices(first), _indices(second), different, shared)
+        return different, shared
 
     def measure(self, first: Indices, second: Indices) -> tuple[Table, Table]:
         """The distance is the share of differing sites. Rows that do not overlap are at 1, with next to no weight."""
@@ -69,40 +76,63 @@ class Sites:
         return np.where(counts.any(axis=0), counts.argmax(axis=0), -1).astype(np.int8)
 
 
-@jit
+def _indices(items: Indices) -> Indices:
+    return np.ascontiguousarray(items, np.intp)
+
+
+@inner
 def _bit_count(word: np.uint64) -> np.uint64:
     """LLVM turns this idiom into the processor's own instruction."""
+    word = np.uint64(word)  # integers arrive signed
     word = word - ((word >> np.uint64(1)) & np.uint64(0x5555555555555555))
     word = (word & np.uint64(0x3333333333333333)) + ((word >> np.uint64(2)) & np.uint64(0x3333333333333333))
     word = (word + (word >> np.uint64(4))) & np.uint64(0x0F0F0F0F0F0F0F0F)
     return (word * np.uint64(0x0101010101010101)) >> np.uint64(56)
 
 
-@jit
-def _mark_kmers(sequence: NDArray, codes: NDArray, states: int, length: int, bits: NDArray) -> None:
-    word = run = 0
-    for letter in sequence:
-        run = run + 1 if codes[letter] >= 0 else 0
-        word = (word * states + max(codes[letter], 0)) % states**length
-        if run >= length:
-            bits[word >> 6] |= np.uint64(1) << np.uint64(word & 63)
+@entry
+def _mark_kmers(
+    rows: Array2[np.uint8],
+    codes: Array1[np.int8],
+    states: int,
+    length: int,
+    digits: Array1[np.int8],
+    bits: Array2[np.uint64],
+) -> None:
+    first_digit = states ** (length - 1)
+    for row in range(len(rows)):
+        kmer = run = 0
+        for letter in rows[row]:
+            if codes[letter] >= 0:
+                digits[run] = codes[letter]
+                kmer, run = kmer * states + codes[letter], run + 1
+                if run >= length:
+                    bits[row, kmer >> 6] |= np.uint64(1) << np.uint64(kmer & 63)
+                    kmer -= digits[run - length] * first_digit
+            elif letter != GAP:
+                kmer = run = 0
 
 
-@jit
-def _count_shared(bits: NDArray, first: NDArray, second: NDArray) -> NDArray:
-    shared = np.empty((len(first), len(second)))
+@entry
+def _count_shared(
+    bits: Array2[np.uint64], first: Array1[np.intp], second: Array1[np.intp], shared: Array2[np.float64]
+) -> None:
     for i in range(len(first)):
         for j in range(len(second)):
             one, other, total = bits[first[i]], bits[second[j]], np.uint64(0)
             for index in range(len(one)):
                 total += _bit_count(one[index] & other[index])
             shared[i, j] = total
-    return shared
 
 
-@jit
-def _compare(planes: NDArray, first: NDArray, second: NDArray) -> tuple[NDArray, NDArray]:
-    different, shared = np.empty((len(first), len(second))), np.empty((len(first), len(second)))
+@entry
+def _compare(
+    planes: Array3[np.uint64],
+    first: Array1[np.intp],
+    second: Array1[np.intp],
+    different: Array2[np.float64],
+    shared: Array2[np.float64],
+) -> None:
     for i in range(len(first)):
         for j in range(len(second)):
             one, other = planes[first[i]], planes[second[j]]
@@ -114,4 +144,3 @@ def _compare(planes: NDArray, first: NDArray, second: NDArray) -> tuple[NDArray,
                 mismatches += _bit_count(known & unequal)
                 overlap += _bit_count(known)
             different[i, j], shared[i, j] = mismatches, overlap
-    return different, shared

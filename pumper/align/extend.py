@@ -55,9 +55,9 @@ def _without(group: AlignedGroup, removed: Collection[str]) -> AlignedGroup:
 def _assign(
     groups: Sequence[AlignedGroup], newcomers: Sequence[AlignedGroup], scoring: Scoring
 ) -> dict[int, list[AlignedGroup]]:
-    """Send each newcomer to the group of the sequence with which it shares most words."""
+    """Send each newcomer to the group of the sequence with which it shares most k-mers."""
     homes = [index for index, group in enumerate(groups) for _ in group.ids]
-    kmers = Kmers([row[row != GAP] for group in (*groups, *newcomers) for row in group.rows], scoring)
+    kmers = Kmers([group.rows for group in (*groups, *newcomers)], scoring)
     arrivals: dict[int, list[AlignedGroup]] = {}
     for index, single in enumerate(newcomers, len(homes)):
         nearest = kmers.beyond_chance(np.array([index]), np.arange(len(homes))).argmax()

@@ -4,173 +4,186 @@ A pair of columns scores the log of the mean odds of their residues, times the c
 what they would on average between one row of each profile: half of the opening cost falls due wherever a gap starts
 or ends in one row and not in the other. What every path pays for the profiles' own gaps is left out.
 
-Each row of the table is filled by a few short loops in float32, which LLVM vectorises.
+The table has a row for each column of the left profile, and is filled in float32, LANES cells at a time.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy import float32, int32, uint8
 from numpy.typing import NDArray
 
-from pumper.align.gene import BOTH, LEFT, RIGHT
-from pumper.kernels.compile import jit
+from pumper.align.gene import BOTH, LEFT, RIGHT, Steps
+from pumper.kernels.arrays import Array1, Array2
+from pumper.kernels.compile import entry, inner
+from pumper.kernels.pointers import at, pointer_to
+from pumper.kernels.vector import convert, load, maximum, running_maximum, splat, sqrt, store, where
 
-IMPOSSIBLE = np.float32(-1e30)
-ZERO, ONE, TWO, FOUR = np.array([0, 1, 2, 4], dtype=np.float32)
+LANES = 8
+IMPOSSIBLE = float32(-1e30)
+ONE, TWO = float32(1), float32(2)
 
+# A side describes the columns of one profile, as (states + 3, columns). The dot product of the states of a left and a
+# right column is their mean odds, minus 1. The last three rows are shares of the profile's rows: those with a residue,
+# those whose gap starts at this column, and those whose gap ended at the column before.
+Side = NDArray[np.float32]
+OCCUPANCY, OPENS, CLOSES = -3, -2, -1
 
-class Side(NamedTuple):
-    """The columns of one profile.
-
-    Attributes:
-        states: (states, columns). The dot product of a left and a right column is their mean odds, minus 1.
-        occupancy: The share of rows with a residue.
-        opens: The share of rows whose gap starts at this column.
-        closes: The share of rows whose gap ended at the column before.
-    """
-
-    states: NDArray[np.float32]
-    occupancy: NDArray[np.float32]
-    opens: NDArray[np.float32]
-    closes: NDArray[np.float32]
+# (2, left columns): for each row of the table, the first column to fill and the one after the last. Neither falls.
+Band = NDArray[np.int64]
 
 
-@jit
-def best_overlap(left: Side, right: Side, gap_open: float, gap_extend: float, offset: float) -> tuple[NDArray, float]:
-    """Return the best path and its score. Needs one byte for each pair of columns."""
-    height, width = len(left.occupancy), len(right.occupancy)
-    half, extend = np.float32(gap_open / 2), np.float32(gap_extend)
-    trace = np.empty((height, width), dtype=np.uint8)
-    # A row holds the best scores that end in each kind of step; entry j follows j columns of the right side.
-    before, now = np.full((4, width + 1), IMPOSSIBLE), np.full((4, width + 1), IMPOSSIBLE)
-    scores, paid = np.empty(width, dtype=np.float32), np.zeros(width + 1, dtype=np.float32)
-    for column in range(width):
-        paid[column + 1] = paid[column] + extend * right.occupancy[column]
-    best, last_row, last_column = IMPOSSIBLE, 0, 0
+def best_overlap(
+    left: Side, right: Side, gap_open: float, gap_extend: float, offset: float, band: Band | None = None
+) -> tuple[Steps, float]:
+    """Return the best path within the band, and its score. Needs one byte for each cell of the band."""
+    height, width = left.shape[1], right.shape[1]
+    if band is None:
+        band = np.array([[0], [width]]).repeat(height, axis=1)
+    band = np.array([band[0], band[1] + LANES - 1]) // LANES * LANES  # whole vectors
+    padded = np.zeros((len(right), width + -width % LANES), float32)
+    padded[:, :width] = right
+    trace, path = np.empty((band[1] - band[0]).sum(), uint8), np.empty(height + width, uint8)
+    work = np.full((9, padded.shape[1] + 1), IMPOSSIBLE)
+    start, score = _fill_table(left, padded, width, band, gap_open, gap_extend, offset, work, trace, path)
+    return path[int(start) :], score
+
+
+@entry
+def _fill_table(
+    left: Array2[float32],
+    right: Array2[float32],
+    width: int,
+    band: Array2[np.int64],
+    gap_open: float,
+    gap_extend: float,
+    offset: float,
+    work: Array2[float32],
+    trace: Array1[uint8],
+    path: Array1[uint8],
+) -> tuple[float, float]:
+    """Return where the best path starts in `path`, and its score."""
+    height, half, extend = left.shape[1], float32(gap_open / 2), float32(gap_extend)
+    # `before` and `now` hold the best scores that end in each kind of step. Entry j follows j columns of the right.
+    before, now, paid = work[:4], work[4:8], work[8]
+    paid[0] = 0
+    for column in range(right.shape[1]):
+        paid[column + 1] = paid[column] + extend * right[OCCUPANCY, column]
+    best, last_row, last_column, filled = IMPOSSIBLE, 0, 0, 0
     for row in range(height):
-        _score_pairs(left, right, row, np.float32(offset), scores)
+        low, high = band[0, row], band[1, row]
+        origins = at(pointer_to(trace), filled - low)
+        filled += high - low
         # A path may start with any pair in the first row or the first column, but not with a gap.
-        _fill(before[BOTH, : width if row == 0 else 1], ZERO)
-        _step_both(left, right, row, half, scores, before, now[BOTH, 1:], trace[row])
-        _fill(before[BOTH, : width if row == 0 else 1], IMPOSSIBLE)
-        _step_left(left, right, row, half, extend, before, now[LEFT, 1:], trace[row])
-        _step_right(left, right, row, half, paid, now, scores, trace[row])
-        for column in range(0 if row == height - 1 else width - 1, width):
+        for column in range(low, high if row == 0 else 1):
+            before[BOTH, column] = 0
+        now[BOTH, low] = now[LEFT, low] = now[RIGHT, low] = IMPOSSIBLE
+        _step_both(left, right, row, low, high, half, float32(offset), before, now, origins)
+        for column in range(low, high if row == 0 else 1):
+            before[BOTH, column] = IMPOSSIBLE
+        _step_left(left, right, row, low, high, half, extend, before, now, origins)
+        _step_right(left, right, row, low, high, half, pointer_to(paid), now, origins)
+        for column in range(low if row == height - 1 else width - 1, min(high, width)):
             if now[BOTH, column + 1] > best:
                 best, last_row, last_column = now[BOTH, column + 1], row, column
         before, now = now, before
-    return _trace_back(trace, last_row, last_column), float(best)
+    return float(_trace_back(trace, band, width, last_row, last_column, path)), float(best)
 
 
-@jit
-def _fill(values: NDArray, value: np.float32) -> None:
-    for index in range(len(values)):
-        values[index] = value
+@inner
+def _columns(table: Any, row: int, column: int) -> Any:
+    return load(pointer_to(table[row]), column, LANES)
 
 
-@jit
-def _score_pairs(left: Side, right: Side, row: int, offset: np.float32, scores: NDArray) -> None:
-    _fill(scores, ONE)
-    for state in range(len(left.states)):
-        factor, frequencies = left.states[state, row], right.states[state]
-        for column in range(len(scores)):
-            scores[column] += factor * frequencies[column]
-    here, occupancy = left.occupancy[row], right.occupancy
-    for column in range(len(scores)):
-        # Close to the logarithm over the range of the odds, and unlike it vectorised and the same on every machine.
-        root = np.sqrt(scores[column] if scores[column] > ZERO else ZERO)
-        scores[column] = (FOUR * (root - ONE) / (root + ONE) + offset) * here * occupancy[column]
+@inner
+def _pair_scores(left: Side, right: Side, row: int, column: int, offset: float32) -> Any:
+    odds = splat(1, float32, LANES)
+    for state in range(len(left) + OCCUPANCY):
+        odds = odds + _columns(right, state, column) * left[state, row]
+    # Close to the logarithm over the range of the odds, and unlike it quick and the same on every machine.
+    root = sqrt(maximum(odds, 0))
+    return ((root - 1) * 4 / (root + 1) + offset) * left[OCCUPANCY, row] * _columns(right, OCCUPANCY, column)
 
 
-@jit
+@inner
+def _best_of(from_both: Any, from_left: Any, from_right: Any) -> tuple[Any, Any]:
+    best, origin = maximum(from_left, from_both), where(from_both < from_left, splat(LEFT, int32, LANES), BOTH)
+    return maximum(from_right, best), where(best < from_right, splat(RIGHT, int32, LANES), origin)
+
+
+@inner
+def _note(origins: Any, column: int, step: int, origin: Any) -> None:
+    """A cell's byte has two bits for each kind of step, which say what step came before it."""
+    store(origins, column, load(origins, column, LANES) | convert(origin << 2 * step, uint8))
+
+
+@inner
 def _step_both(
-    left: Side,
-    right: Side,
-    row: int,
-    half: np.float32,
-    scores: NDArray,
-    before: NDArray,
-    result: NDArray,
-    trace: NDArray,
+    left: Side, right: Side, row: int, low: int, high: int, half: Any, offset: Any, before: Any, now: Any, origins: Any
 ) -> None:
-    here, closed = left.occupancy[row], left.closes[row]
-    opened = left.opens[row]
-    after_both, after_left, after_right = before[BOTH], before[LEFT], before[RIGHT]
-    for column in range(len(result)):
-        from_both = after_both[column] + half * TWO * (opened * right.opens[column] + closed * right.closes[column])
-        from_left = after_left[column] - half * right.occupancy[column] * (ONE - TWO * closed)
-        from_right = after_right[column] - half * here * (ONE - TWO * right.closes[column])
-        best, origin = _best_of(from_both, from_left, from_right)
-        result[column] = best + scores[column]
-        trace[column] = origin << (2 * BOTH)
-
-
-@jit
-def _step_left(
-    left: Side,
-    right: Side,
-    row: int,
-    half: np.float32,
-    extend: np.float32,
-    before: NDArray,
-    result: NDArray,
-    trace: NDArray,
-) -> None:
-    here, opened = left.occupancy[row], left.opens[row]
-    after_both, after_left, after_right = before[BOTH, 1:], before[LEFT, 1:], before[RIGHT, 1:]
-    for column in range(len(result)):
-        opening = half * right.occupancy[column] * (ONE - TWO * opened)
+    here, opened, closed = left[OCCUPANCY, row], left[OPENS, row], left[CLOSES, row]
+    for column in range(low, high, LANES):
+        closes = _columns(right, CLOSES, column)
         best, origin = _best_of(
-            after_both[column] - opening, after_left[column], after_right[column] - opening - half * here
+            _columns(before, BOTH, column) + (_columns(right, OPENS, column) * opened + closes * closed) * (half * TWO),
+            _columns(before, LEFT, column) - _columns(right, OCCUPANCY, column) * half * (ONE - TWO * closed),
+            _columns(before, RIGHT, column) - (closes * -2 + 1) * (half * here),
         )
-        result[column] = best - extend * here
-        trace[column] |= origin << (2 * LEFT)
+        store(pointer_to(now[BOTH]), column + 1, best + _pair_scores(left, right, row, column, offset))
+        store(origins, column, convert(origin << 2 * BOTH, uint8))
 
 
-@jit
+@inner
+def _step_left(
+    left: Side, right: Side, row: int, low: int, high: int, half: Any, extend: Any, before: Any, now: Any, origins: Any
+) -> None:
+    here, opened = left[OCCUPANCY, row], left[OPENS, row]
+    for column in range(low, high, LANES):
+        opening = _columns(right, OCCUPANCY, column) * half * (ONE - TWO * opened)
+        best, origin = _best_of(
+            _columns(before, BOTH, column + 1) - opening,
+            _columns(before, LEFT, column + 1),
+            _columns(before, RIGHT, column + 1) - opening - half * here,
+        )
+        store(pointer_to(now[LEFT]), column + 1, best - extend * here)
+        _note(origins, column, LEFT, origin)
+
+
+@inner
 def _step_right(
-    left: Side, right: Side, row: int, half: np.float32, paid: NDArray, now: NDArray, starts: NDArray, trace: NDArray
+    left: Side, right: Side, row: int, low: int, high: int, half: Any, paid: Any, now: Any, origins: Any
 ) -> None:
     """These steps depend on their neighbour. With the extension costs summed in `paid`, that is a running maximum."""
-    here = left.occupancy[row]
-    after_both, after_left, result = now[BOTH], now[LEFT], now[RIGHT, 1:]
-    for column in range(len(result)):
-        from_left = after_left[column] - half * right.occupancy[column]
-        opening = half * here * (ONE - TWO * right.opens[column])
-        starts[column] = (from_left if from_left > after_both[column] else after_both[column]) - opening + paid[column]
-    running = IMPOSSIBLE
-    for column in range(len(result)):
-        running = running if running > starts[column] else starts[column]
-        result[column] = running
-    paid_after = paid[1:]
-    for column in range(len(result)):
-        origin = LEFT if after_left[column] - half * right.occupancy[column] > after_both[column] else BOTH
-        trace[column] |= (RIGHT if result[column] > starts[column] else origin) << (2 * RIGHT)
-        result[column] -= paid_after[column]
+    here, best = left[OCCUPANCY, row], splat(float(IMPOSSIBLE), float32, LANES)
+    for column in range(low, high, LANES):
+        from_both = _columns(now, BOTH, column)
+        from_left = _columns(now, LEFT, column) - _columns(right, OCCUPANCY, column) * half
+        opening = (_columns(right, OPENS, column) * -2 + 1) * (half * here)
+        starts = maximum(from_left, from_both) - opening + load(paid, column, LANES)
+        best = running_maximum(starts, best)
+        origin = where(from_both < from_left, splat(LEFT, int32, LANES), BOTH)
+        store(pointer_to(now[RIGHT]), column + 1, best - load(paid, column + 1, LANES))
+        _note(origins, column, RIGHT, where(starts < best, splat(RIGHT, int32, LANES), origin))
 
 
-@jit
-def _best_of(from_both: float, from_left: float, from_right: float) -> tuple[float, int]:
-    best, origin = (from_left, LEFT) if from_left > from_both else (from_both, BOTH)
-    return (from_right, RIGHT) if from_right > best else (best, origin)
-
-
-@jit
-def _trace_back(trace: NDArray, row: int, column: int) -> NDArray:
-    """Follow the origins back from a pair of columns, and add the free steps at both ends."""
-    height, width = trace.shape
-    path = np.empty(height + width, dtype=np.uint8)
-    start = len(path)
+@inner
+def _trace_back(trace: NDArray, band: Band, width: int, row: int, column: int, path: Steps) -> int:
+    """Follow the origins back from a pair of columns, and add the free steps at both ends. `path` fills backwards."""
+    height, start = band.shape[1], len(path)
     for index in range(height - 1 - row + width - 1 - column):
         start -= 1
         path[start] = LEFT if index < height - 1 - row else RIGHT
-    step = BOTH
+    step, row_end = BOTH, 0
+    for earlier in range(row + 1):
+        row_end += band[1, earlier] - band[0, earlier]
     while row >= 0 or column >= 0:
         step = RIGHT if row < 0 else LEFT if column < 0 else step
         start -= 1
         path[start] = step
-        origin = (trace[row, column] >> (2 * step)) & 3 if row >= 0 and column >= 0 else step
-        row -= step != RIGHT
+        origin = (trace[row_end - band[1, row] + column] >> (2 * step)) & 3 if row >= 0 and column >= 0 else step
+        if step != RIGHT:
+            row_end -= band[1, row] - band[0, row]
+            row -= 1
         column -= step != LEFT
         step = origin
-    return path[start:]
+    return start

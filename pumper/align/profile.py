@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pumper.align.band import find_band
 from pumper.align.gene import GAP, LEFT, RIGHT, Rows, Steps
-from pumper.align.overlap import Side, best_overlap
+from pumper.align.overlap import CLOSES, OCCUPANCY, OPENS, Side, best_overlap
 from pumper.align.scoring import Scoring
-from pumper.kernels.compile import jit
+from pumper.kernels.arrays import Array1, Array2
+from pumper.kernels.compile import entry
 
 RESIDUES, COVERAGE = -2, -1
 
@@ -33,70 +35,89 @@ class Profile(NamedTuple):
     counts: NDArray[np.float32]
     size: int
 
-    def occupancy(self) -> NDArray[np.float32]:
-        """Return each column's share of residues among the rows that span it."""
-        return self.counts[:, RESIDUES] / self.counts[:, COVERAGE]
-
 
 def profile_of(rows: Rows, scoring: Scoring, weights: NDArray[np.float64] | None = None) -> Profile:
     """Count aligned rows. By default they get Henikoff's position-based weights, so that near copies count once."""
+    states = len(scoring.excess)
     if weights is None:
-        weights = _position_weights(rows, scoring.codes, len(scoring.excess))
-    return Profile(_count(rows, weights / weights.sum(), scoring.shares), len(rows))
+        weights = np.ones(len(rows))
+        if len(rows) > 1:
+            _weigh_by_position(rows, scoring.codes, np.zeros((rows.shape[1], states)), weights)
+    counts = np.zeros((rows.shape[1], states + 2), dtype=np.float32)
+    _count(rows, weights / weights.sum(), scoring.codes, scoring.shares, counts)
+    return Profile(counts, len(rows))
 
 
 def join_profiles(left: Profile, right: Profile, path: Steps) -> Profile:
     """Return the profile of a merge. A side weighs as the root of its size, since its rows are not independent."""
     share = 1 / (1 + math.sqrt(right.size / left.size))
     counts = np.zeros((len(path), left.counts.shape[1]), dtype=np.float32)
-    _add_side(counts, left.counts, path != RIGHT, share)
-    _add_side(counts, right.counts, path != LEFT, 1 - share)
+    _add_side(counts, left.counts, path, LEFT, share)
+    _add_side(counts, right.counts, path, RIGHT, 1 - share)
     return Profile(counts, left.size + right.size)
 
 
 def align_profiles(left: Profile, right: Profile, scoring: Scoring) -> Steps:
     """Return the best path with free end gaps. Profiles that overlap no better than by chance lie end to end."""
-    left_dense, right_dense = left.occupancy() >= SPARSE, right.occupancy() >= SPARSE
-    pairs, score = best_overlap(
-        _side(left, left_dense, scoring.excess),
-        _side(right, right_dense, np.eye(len(scoring.excess), dtype=np.float32)),
-        scoring.gap_open,
-        scoring.gap_extend,
-        scoring.offset,
-    )
-    shorter, longer = sorted((int(left_dense.sum()), int(right_dense.sum())))
+    one = _dense_columns(left, scoring.excess)
+    other = _dense_columns(right, np.eye(len(scoring.excess), dtype=np.float32))
+    band = find_band(one.consensus, other.consensus, scoring)
+    pairs, score = best_overlap(one.side, other.side, scoring.gap_open, scoring.gap_extend, scoring.offset, band)
+    shorter, longer = sorted((len(one.consensus), len(other.consensus)))
     # The best chance score grows with the log of the table. Very short sequences could never reach that.
     if score < min(0.75 * math.log(shorter * longer), 0.1 * shorter):
         return np.repeat(np.array([LEFT, RIGHT], dtype=np.uint8), [len(left.counts), len(right.counts)])
-    return _with_sparse_columns(pairs, left_dense, right_dense)
+    path = np.empty(len(left.counts) + len(right.counts), dtype=np.uint8)
+    return path[: _add_sparse_columns(pairs, one.chosen, other.chosen, path)].copy()
 
 
-def _side(profile: Profile, dense: NDArray[np.bool_], transform: NDArray[np.float32]) -> Side:
-    columns = np.flatnonzero(dense)
-    occupancy = profile.occupancy()[columns]
-    change = occupancy - np.concatenate([occupancy[:1], occupancy[:-1]])
-    return Side(
-        _frequencies(profile.counts, columns, transform), occupancy, np.maximum(-change, 0), np.maximum(change, 0)
-    )
+class _DenseColumns(NamedTuple):
+    chosen: NDArray[np.bool_]
+    side: Side
+    consensus: NDArray[np.int8]
 
 
-@jit
-def _frequencies(counts: NDArray, columns: NDArray, transform: NDArray) -> NDArray:
-    """Return (states, columns) of `transform` times the frequencies. No BLAS, whose rounding may vary with threads."""
-    result = np.zeros((len(transform), len(columns)), dtype=np.float32)
-    for index, column in enumerate(columns):
+def _dense_columns(profile: Profile, transform: NDArray[np.float32]) -> _DenseColumns:
+    chosen = profile.counts[:, RESIDUES] / profile.counts[:, COVERAGE] >= SPARSE
+    count = np.count_nonzero(chosen)
+    dense = _DenseColumns(chosen, np.zeros((len(transform) + 3, count), np.float32), np.empty(count, np.int8))
+    _describe(profile.counts, transform, *dense)
+    return dense
+
+
+@entry
+def _describe(
+    counts: Array2[np.float32],
+    transform: Array2[np.float32],
+    chosen: Array1[np.bool_],
+    side: Array2[np.float32],
+    consensus: Array1[np.int8],
+) -> None:
+    """The side's states are `transform` times the frequencies. No BLAS, whose rounding may vary with threads."""
+    index = 0
+    for column in range(len(counts)):
+        if not chosen[column]:
+            continue
+        commonest, most = -1, 0.0
         for state in range(len(transform)):
-            if counts[column, state] > 0:
-                frequency = counts[column, state] / counts[column, RESIDUES]
+            if counts[column, state] > most:
+                commonest, most = state, counts[column, state]
+            frequency = counts[column, state] / counts[column, RESIDUES]
+            if frequency > 0:
                 for other in range(len(transform)):
-                    result[other, index] += frequency * transform[state, other]
-    return result
+                    side[other, index] += frequency * transform[state, other]
+        consensus[index] = commonest
+        side[OCCUPANCY, index] = counts[column, RESIDUES] / counts[column, COVERAGE]
+        change = side[OCCUPANCY, index] - side[OCCUPANCY, max(index - 1, 0)]
+        side[OPENS, index], side[CLOSES, index] = max(-change, 0), max(change, 0)
+        index += 1
 
 
-@jit
-def _with_sparse_columns(path: NDArray, left_dense: NDArray, right_dense: NDArray) -> NDArray:
-    """Widen a path over the dense columns to all columns. Sparse columns at the same place share columns."""
-    full = np.empty(len(left_dense) + len(right_dense), dtype=np.uint8)
+@entry
+def _add_sparse_columns(
+    pairs: Array1[np.uint8], left_dense: Array1[np.bool_], right_dense: Array1[np.bool_], path: Array1[np.uint8]
+) -> int:
+    """Widen a path over the dense columns, and return its length. Sparse columns at the same place share columns."""
     size = left = right = done = 0
     while left < len(left_dense) or right < len(right_dense):
         step = 0
@@ -105,32 +126,38 @@ def _with_sparse_columns(path: NDArray, left_dense: NDArray, right_dense: NDArra
         if right < len(right_dense) and not right_dense[right]:
             step |= RIGHT
         if step == 0:
-            step = path[done]
+            step = pairs[done]
             done += 1
-        full[size] = step
+        path[size] = step
         size += 1
         left += step != RIGHT
         right += step != LEFT
-    return full[:size]
+    return size
 
 
-@jit
-def _add_side(counts: NDArray, side: NDArray, present: NDArray, share: float) -> None:
+@entry
+def _add_side(
+    counts: Array2[np.float32], side: Array2[np.float32], path: Array1[np.uint8], which: int, share: float
+) -> None:
     source = 0
     for column in range(len(counts)):
-        if present[column]:
+        if path[column] & which:
             for field in range(side.shape[1]):
-                if side[source, field] > 0:
-                    # The floor keeps a residue at the foot of a long ladder of merges from underflowing to nothing.
-                    counts[column, field] += max(share * side[source, field], 1e-30)
+                # The floor keeps a residue at the foot of a long ladder of merges from underflowing to nothing.
+                counts[column, field] += max(share * side[source, field], 1e-30) * (side[source, field] > 0)
             source += 1
         elif 0 < source < len(side):
             counts[column, COVERAGE] += share * min(side[source - 1, COVERAGE], side[source, COVERAGE])
 
 
-@jit
-def _count(rows: NDArray, weights: NDArray, shares: NDArray) -> NDArray:
-    counts = np.zeros((rows.shape[1], shares.shape[1] + 2), dtype=np.float32)
+@entry
+def _count(
+    rows: Array2[np.uint8],
+    weights: Array1[np.float64],
+    codes: Array1[np.int8],
+    shares: Array2[np.float32],
+    counts: Array2[np.float32],
+) -> None:
     for index in range(len(rows)):
         row, weight = rows[index], np.float32(weights[index])
         first, last = 0, len(row) - 1
@@ -139,34 +166,36 @@ def _count(rows: NDArray, weights: NDArray, shares: NDArray) -> NDArray:
         while row[last] == GAP:
             last -= 1
         for column in range(first, last + 1):
+            letter = row[column]
             counts[column, COVERAGE] += weight
-            if row[column] != GAP:
+            if letter != GAP:
                 counts[column, RESIDUES] += weight
-                for state in range(shares.shape[1]):
-                    counts[column, state] += weight * shares[row[column], state]
-    return counts
+                if codes[letter] >= 0:
+                    counts[column, codes[letter]] += weight
+                else:
+                    for state in range(shares.shape[1]):
+                        counts[column, state] += weight * shares[letter, state]
 
 
-@jit
-def _position_weights(rows: NDArray, codes: NDArray, states: int) -> NDArray:
-    """Weigh each row by the mean rarity of its residues in their columns."""
-    counts = np.zeros((rows.shape[1], states), dtype=np.int64)
-    kinds = np.zeros(rows.shape[1], dtype=np.int64)
-    depth = np.zeros(rows.shape[1], dtype=np.int64)
+@entry
+def _weigh_by_position(
+    rows: Array2[np.uint8], codes: Array1[np.int8], rarity: Array2[np.float64], weights: Array1[np.float64]
+) -> None:
+    """Weigh each row by the mean rarity of its residues in their columns. `rarity` starts as zeros."""
     for row in range(len(rows)):
         for column in range(rows.shape[1]):
-            state = codes[rows[row, column]]
-            if state >= 0:
-                kinds[column] += counts[column, state] == 0
-                counts[column, state] += 1
-                depth[column] += 1
-    weights = np.empty(len(rows))
+            if codes[rows[row, column]] >= 0:
+                rarity[column, codes[rows[row, column]]] += 1
+    for counts in rarity:
+        depth = kinds = 0.0
+        for count in counts:
+            depth, kinds = depth + count, kinds + (count > 0)
+        for state in range(len(counts)):
+            counts[state] = depth / (kinds * counts[state])  # infinite for an absent state, which nobody asks for
     for row in range(len(rows)):
         total = known = 1.0
         for column in range(rows.shape[1]):
-            state = codes[rows[row, column]]
-            if state >= 0:
-                total += depth[column] / (kinds[column] * counts[column, state])
+            if codes[rows[row, column]] >= 0:
+                total += rarity[column, codes[rows[row, column]]]
                 known += 1
         weights[row] = total / known
-    return weights

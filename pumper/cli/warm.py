@@ -1,7 +1,8 @@
-"""Fills the compile cache, by running the engine on a toy alignment."""
+"""Fills the compile cache, by running the aligner and the engine on a toy alignment."""
 
 import inspect
 
+from pumper.align.update import update_alignment
 from pumper.data.alignment import Alignment
 from pumper.engine.analysis import Analysis
 from pumper.engine.team import serve
@@ -14,7 +15,8 @@ _ROWS = {"a": "AACCGGTTA", "b": "AACCGGTAA", "c": "ACCAGTTAC", "d": "ACGAGTCAC",
 
 
 def compile_engine(*, everything: bool = False) -> None:
-    """Compile what a DNA search under gamma needs, or every model's kernels too."""
+    """Compile what aligning and a DNA search under gamma need, or every model's kernels too."""
+    update_alignment(_ROWS)  # which runs all of its compiled code, also what finding suspects shares
     routine(inspect.unwrap(serve))  # the toy is too small for a second thread
     for model in ["GTR+G", "GTR", "LG+G", "LG"] if everything else ["GTR+G"]:
         rows = {name: row + "EQLF" * model.startswith("LG") for name, row in _ROWS.items()}

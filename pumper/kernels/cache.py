@@ -1,8 +1,8 @@
 """The disk cache of compiled code.
 
 numba's own cache misses edits to a callee in another file, and its shared index can be torn by two writers. Here each
-function is one file, written by rename, in a folder named after the sources, the versions and the CPU. Cluster nodes
-of different kinds can therefore share the cache.
+function is one file, written by rename and named by its fingerprint, in a folder named after the compiler and the CPU.
+Cluster nodes of different kinds can therefore share the cache.
 """
 
 import contextlib
@@ -19,24 +19,17 @@ from typing import Any
 import llvmlite
 from llvmlite import binding
 
-_PACKAGE = Path(__file__).resolve().parents[1]
-# The packages whose compiled code a package's own can call.
-_CALLS = {"kernels": (), "engine": ("kernels",), "search": ("kernels", "engine"), "support": ("kernels", "engine")}
+from pumper.kernels.fingerprint import digest, fingerprint
+
+CHECK_BOUNDS = os.environ.get("PUMPER_CHECK_BOUNDS", "") not in ("", "0")
+
+_KERNELS = Path(__file__).resolve().parent
+_IN_INSTALL = _KERNELS / "__pycache__" / "compiled"
 _CPU_SETTINGS = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_ENABLE_AVX")
 _PATIENCE = 120  # seconds to wait for another process's compile, in case that process is suspended
 
 # Called just before a function is compiled rather than loaded, so that a command can say why it is slow.
 on_compile: list[Callable[[], None]] = []
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-
-
-@functools.cache
-def _source_digest(package: str) -> str:
-    sources = (path.read_bytes() for path in sorted((_PACKAGE / package).rglob("*.py")))
-    return hashlib.sha256(b"".join(sources)).hexdigest()
 
 
 def _is_writable(folder: Path) -> bool:
@@ -47,14 +40,7 @@ def _is_writable(folder: Path) -> bool:
     return os.access(folder, os.W_OK)
 
 
-@functools.cache
-def cache_root() -> Path | None:
-    """The first writable of $PUMPER_CACHE, the install, the user's cache folder and a private temporary folder."""
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
-    chosen = [Path(os.environ["PUMPER_CACHE"])] if os.environ.get("PUMPER_CACHE") else []
-    for folder in [*chosen, _PACKAGE / "kernels" / "__pycache__" / "compiled", user_cache / "pumper"]:
-        if _is_writable(folder):
-            return folder
+def _private_folder() -> Path | None:
     folder = Path(tempfile.gettempdir()) / f"pumper-{os.getuid()}"
     with contextlib.suppress(OSError):
         folder.mkdir(mode=0o700, exist_ok=True)
@@ -66,30 +52,39 @@ def cache_root() -> Path | None:
 
 
 @functools.cache
+def cache_roots() -> tuple[Path | None, list[Path]]:
+    """The folder for new code, and the read-only ones, which may have been filled before they became so.
+
+    The former is the first writable of $PUMPER_CACHE, the install, the user's cache folder and a private temporary one.
+    """
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
+    chosen = [Path(os.environ["PUMPER_CACHE"])] if os.environ.get("PUMPER_CACHE") else []
+    folders = [*chosen, _IN_INSTALL, user_cache / "pumper"]
+    writable = next(filter(_is_writable, folders), None) or _private_folder()
+    return writable, [folder for folder in folders if not os.access(folder, os.W_OK)]
+
+
+@functools.cache
 def _compiler_digest() -> str:
-    """The CPU and the versions. numba's is read from its files, which spares importing it."""
+    """The CPU, the versions and our code generator. numba's version is read from a file, which spares importing it."""
     numba = importlib.util.find_spec("numba")
     assert numba is not None and numba.origin is not None
     versions = (sys.version, Path(numba.origin).with_name("_version.py").read_bytes(), llvmlite.__version__)
     cpu = [binding.get_process_triple(), binding.get_host_cpu_name(), *map(os.environ.get, _CPU_SETTINGS)]
     with contextlib.suppress(RuntimeError):  # LLVM cannot list every CPU's features
         cpu.append(binding.get_host_cpu_features().flatten())
-    return _digest(versions, cpu)
+    generator = [path.read_bytes() for path in sorted([*_KERNELS.glob("*.py"), *_KERNELS.glob("codegen/*.py")])]
+    return digest(versions, cpu, generator, CHECK_BOUNDS)
 
 
-@functools.cache
-def cache_folder(package: str) -> Path | None:
-    """Where the compiled functions of one of our packages are kept, for this CPU."""
-    root = cache_root()
-    sources = [_source_digest(name) for name in (*_CALLS.get(package, ("kernels",)), package)]
-    return root and root / f"{package}-{_digest(sources, _compiler_digest())}"
-
-
-def path_of(function: Callable[..., Any], signature: object = None) -> Path | None:
-    """Where a function is kept, or None if it is not ours or nothing is writable."""
-    module = function.__module__
-    folder = cache_folder(module.split(".")[1]) if module.startswith("pumper.") else None
-    return folder and folder / f"{function.__name__}-{_digest(module, function.__qualname__, signature)}"
+def code_of(function: Callable[..., Any], make: Callable[[], bytes]) -> bytes:
+    """A function's code from any of the folders, or else from `make`."""
+    name = Path(_compiler_digest(), f"{function.__name__}-{fingerprint(function)}")
+    writable, read_only = cache_roots()
+    for folder in read_only:
+        if stored := read(folder / name):
+            return stored
+    return fetch(writable and writable / name, make)
 
 
 def read(path: Path | None) -> bytes | None:
@@ -114,11 +109,6 @@ def write(path: Path | None, body: bytes) -> None:
             draft.unlink()
 
 
-def announce() -> None:
-    for listener in on_compile:
-        listener()
-
-
 @contextlib.contextmanager
 def _taking_turns(path: Path | None) -> Iterator[None]:
     """Keep others from compiling the same function. That only saves work, so a lock that fails is done without."""
@@ -135,7 +125,8 @@ def fetch(path: Path | None, make: Callable[[], bytes]) -> bytes:
     """Read a function's code, or else make and store it."""
     if stored := read(path):
         return stored
-    announce()
+    for listener in on_compile:
+        listener()
     with _taking_turns(path):
         if stored := read(path):
             return stored

@@ -1,12 +1,11 @@
 """The kinds of compiled function.
 
-- `jit` is for ordinary compiled functions on NumPy arrays.
-- `entry` is for engine functions that Python calls. They take structs and numbers, and cannot allocate.
-- `inner` is for engine functions that only compiled code calls, and `primitive` for those written in LLVM.
+- `entry` is for functions that Python calls. They take structs, arrays and numbers, and cannot allocate.
+- `inner` is for functions that only compiled code calls, and `primitive` for those written in LLVM.
 - `routine` compiles a function that others reach through a pointer, so that it is not compiled again into each caller.
 
 Importing numba takes longer than a small search. So entries and routines are cached as object files, which LLVM alone
-loads, and the rest of the engine is handed to numba only when one of them is missing.
+loads, and the rest is handed to numba only when one of them is missing.
 """
 
 import ctypes
@@ -20,6 +19,8 @@ from typing import Any, TypeVar, cast, get_args
 from llvmlite import binding
 
 from pumper.kernels import cache
+from pumper.kernels.arrays import array_kind, unpack
+from pumper.kernels.fingerprint import Callee
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,34 +33,34 @@ def _codegen(name: str) -> ModuleType:
     return importlib.import_module(f"pumper.kernels.codegen.{name}")
 
 
-class _Deferred:
+class _Deferred(Callee):
     """Stands for a function until numba, compiling a caller, asks for its type."""
 
-    def __init__(self, make: Callable[[], Any]) -> None:
-        self._make = functools.cache(make)
+    def __init__(self, origin: Any, make: Callable[[], Any]) -> None:
+        self.origin, self._make = origin, functools.cache(make)
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
         return _codegen("pipeline").type_of(self._make())
 
 
-def deferred(module: str, make: Callable[[Any], Any]) -> Any:
-    """The function that `make` takes from a module of `codegen`."""
-    return _Deferred(lambda: make(_codegen(module)))
+def generated(module: str, name: str, *arguments: Any) -> Any:
+    """The function of this name in a module of `codegen`. With `arguments`, what that function makes of them."""
 
+    def make() -> Any:
+        found = getattr(_codegen(module), name)
+        return found(*arguments) if arguments else found
 
-def jit(function: Function) -> Function:
-    return cast(Function, _codegen("pipeline").on_arrays(function))
+    return _Deferred((module, name, arguments), make)
 
 
 def inner(function: Function) -> Function:
-    return cast(Function, deferred("pipeline", lambda module: module.link_only(function)))
+    return cast(Function, _Deferred(function, lambda: _codegen("pipeline").link_only(function)))
 
 
 def primitive(function: Function) -> Function:
     """The code is in the module and under the name that match the function's."""
-    name = function.__name__
-    return cast(Function, deferred(function.__module__.rpartition(".")[2], lambda module: getattr(module, name)))
+    return cast(Function, generated(function.__module__.rpartition(".")[2], function.__name__))
 
 
 def _signature(function: Callable[..., Any]) -> tuple[list[Any], Any]:
@@ -76,7 +77,7 @@ def _compile(function: Callable[..., Any]) -> bytes:
 def routine(function: Callable[..., Any]) -> int:
     """Compile or load an annotated function, and return its address."""
     with _loading:
-        symbol, _, code = cache.fetch(cache.path_of(function), lambda: _compile(function)).partition(b"\0")
+        symbol, _, code = cache.code_of(function, lambda: _compile(function)).partition(b"\0")
         binding.initialize_native_target()
         binding.initialize_native_asmprinter()
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(jit=True)
@@ -91,18 +92,24 @@ def entry(function: Function) -> Function:
     """Every argument must be annotated. The result is nothing, a number, or a tuple of numbers of one type."""
     arguments, result = _signature(function)
     results = get_args(result) or (result or int,)
+    arrays = [array_kind(kind) for kind in arguments]
     # numba's convention: where to put the result, where to put an exception, and then the arguments.
-    prototype = ctypes.CFUNCTYPE(
-        ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, *(_SCALARS.get(kind, ctypes.c_void_p) for kind in arguments)
-    )
+    words: list[Any] = [ctypes.c_void_p, ctypes.c_void_p]
+    for kind, array in zip(arguments, arrays, strict=True):
+        words += [ctypes.c_int64] * (5 + 2 * array[1]) if array else [_SCALARS.get(kind, ctypes.c_void_p)]
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int32, *words)
     result_type, compiled = _SCALARS[results[0]] * len(results), functools.cache(lambda: prototype(routine(function)))
 
     @functools.wraps(function)
     def call(*values: Any) -> Any:
         returned, exception = result_type(), ctypes.c_void_p()
-        plain = [getattr(value, "address", value) for value in values]
-        status = compiled()(returned, ctypes.byref(exception), *plain)
-        assert status <= 0, f"{function.__name__} raised an exception"
+        plain: list[Any] = []
+        for value, array in zip(values, arrays, strict=True):
+            plain += unpack(value, *array) if array else [getattr(value, "address", value)]
+        if compiled()(returned, ctypes.byref(exception), *plain) > 0:
+            if cache.CHECK_BOUNDS:
+                raise IndexError(f"Out of bounds in {function.__module__}.{function.__name__} or a function it calls.")
+            raise RuntimeError(f"{function.__module__}.{function.__name__} raised an exception.")
         return None if result is None else tuple(returned) if len(results) > 1 else returned[0]
 
     return cast(Function, call)

@@ -40,7 +40,7 @@ def scaling_bits(layout: Layout) -> int:
 
 
 def variant(layout: Layout) -> Callable[[Any], Any]:
-    """Give a function a name of its own for each layout, since compiled code is linked and cached by name."""
+    """Give a function a name of its own for each layout, since compiled code is linked by name."""
 
     def rename(function: Any) -> Any:
         function.__qualname__ = f"{function.__name__}_{layout.states}_{layout.rates}_{layout.precision}"

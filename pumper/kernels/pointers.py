@@ -2,12 +2,17 @@
 
 from typing import Any
 
-from pumper.kernels.compile import deferred, primitive
+from pumper.kernels.compile import generated, primitive
 
 
 @primitive
 def at(pointer: Any, index: int) -> Any:
     """The pointer to element `index`."""
+
+
+@primitive
+def pointer_to(array: Any) -> Any:
+    """The pointer to the first element of a contiguous array."""
 
 
 @primitive
@@ -36,5 +41,8 @@ def advance(pointer: Any, index: int, expected: int) -> Any:
 
 
 def libc(name: str, count: int) -> Any:
-    """Make a compiled caller of a C function. It takes one tuple of `count` integers or pointers."""
-    return deferred("pointers", lambda module: module.libc(name, count))
+    """Make a compiled caller of a C function. It takes one tuple of `count` integers or pointers.
+
+    The integer after a pointer must be the number of bytes that the function touches there.
+    """
+    return generated("pointers", "libc", name, count)

@@ -2,7 +2,7 @@
 
 A named tuple of arrays reaches a compiled function as seven arguments an array, which makes calls and compiles slow.
 A struct reaches it as one pointer. Python sees NumPy arrays; compiled code sees bare pointers to the same memory,
-with no length, no bounds check and no negative indices.
+with no length and no negative indices. The fields are followed by each array's size in bytes, for the bounds checks.
 """
 
 import math
@@ -74,6 +74,7 @@ class _Field:
             if array.dtype != self.element or not array.flags.c_contiguous:
                 raise TypeError(f"Expected a contiguous array of {self.element}, not of {array.dtype}.")
             struct._held[self.index], struct._words[self.index] = (value, array), array.ctypes.data
+            struct._sizes[self.index] = array.nbytes
 
 
 class Struct:
@@ -85,7 +86,8 @@ class Struct:
 
     def __init__(self, **values: Any) -> None:
         fields = type(self).__annotations__
-        self._words = zeros(padded(len(fields), 8), np.int64)
+        self._words = zeros(padded(2 * len(fields), 8), np.int64)
+        self._sizes = self._words[len(fields) :]
         self._held: dict[int, tuple[Any, ...]] = {}
         self.address = self._words.ctypes.data
         for name, value in values.items():

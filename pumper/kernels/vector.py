@@ -51,6 +51,16 @@ def minimum(left: Any, right: Any) -> Any:
 
 
 @primitive
+def running_maximum(vector: Any, earlier: Any) -> Any:
+    """In each lane, the largest of the lanes up to it and of the last lane of `earlier`."""
+
+
+@primitive
+def sqrt(vector: Any) -> Any:
+    """The square root of each lane."""
+
+
+@primitive
 def bits(mask: Any) -> Any:
     """A mask as an integer, with bit i for lane i."""
 

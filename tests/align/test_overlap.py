@@ -8,7 +8,7 @@ import pytest
 from Bio.Align import PairwiseAligner
 
 from pumper.align.gene import BOTH, LEFT, RIGHT
-from pumper.align.overlap import Side, best_overlap
+from pumper.align.overlap import CLOSES, OCCUPANCY, OPENS, best_overlap
 
 OPEN, EXTEND, OFFSET = 1.5, 0.2, 0.1
 
@@ -16,7 +16,7 @@ OPEN, EXTEND, OFFSET = 1.5, 0.2, 0.1
 def side(states, occupancy):
     change = np.diff(occupancy, prepend=occupancy[0])
     parts = states, occupancy, np.maximum(-change, 0), np.maximum(change, 0)
-    return Side(*(np.ascontiguousarray(part, dtype=np.float32) for part in parts))
+    return np.ascontiguousarray(np.vstack(parts), dtype=np.float32)
 
 
 def pair_score(odds):
@@ -32,10 +32,10 @@ def path_score(path, left, right):
     def gap_ends(profile, column, was_present, is_present):
         """Return the shares of rows that open and close a gap here, and the part that any path would pay."""
         if was_present and is_present:
-            ends = np.array([profile.opens[column], profile.closes[column]])
+            ends = np.array([profile[OPENS, column], profile[CLOSES, column]])
         else:
-            opens = profile.occupancy[column - 1] if was_present else 0
-            ends = np.array([opens, profile.occupancy[column] if is_present else 0])
+            opens = profile[OCCUPANCY, column - 1] if was_present else 0
+            ends = np.array([opens, profile[OCCUPANCY, column] if is_present else 0])
         return ends, ends.sum() if was_present and is_present else 0
 
     total = 0.0
@@ -43,9 +43,11 @@ def path_score(path, left, right):
         step = path[index]
         i, j = index - path[:index].count(RIGHT), index - path[:index].count(LEFT)
         if step == BOTH:
-            total += pair_score(1 + left.states[:, i] @ right.states[:, j]) * left.occupancy[i] * right.occupancy[j]
+            total += (
+                pair_score(1 + left[:OCCUPANCY, i] @ right[:OCCUPANCY, j]) * left[OCCUPANCY, i] * right[OCCUPANCY, j]
+            )
         else:
-            total -= EXTEND * (left.occupancy[i] if step == LEFT else right.occupancy[j])
+            total -= EXTEND * (left[OCCUPANCY, i] if step == LEFT else right[OCCUPANCY, j])
         if index > first:
             a, own_a = gap_ends(left, i, path[index - 1] & LEFT, step & LEFT)
             b, own_b = gap_ends(right, j, path[index - 1] & RIGHT, step & RIGHT)

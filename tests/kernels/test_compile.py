@@ -3,6 +3,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from numpy import float32
 
 from pumper.data.alignment_io import write_fasta
 from pumper.kernels import cache
-from pumper.kernels import compile as compiling
+from pumper.kernels.arrays import Array2
 from pumper.kernels.compile import entry
 from pumper.kernels.functions import expm1, log_double, log_single
 from pumper.kernels.struct import Doubles, Struct
@@ -50,34 +51,89 @@ def test_a_struct_refuses_an_array_that_compiled_code_would_misread():
             Numbers(given=wrong)
 
 
+@entry
+def last_of(table: Array2[np.float32]) -> float:
+    return table[-1, -1]
+
+
+def test_an_entry_refuses_an_array_that_compiled_code_would_misread():
+    table = np.arange(6, dtype=np.float32).reshape(2, 3)
+    assert last_of(table) == 5
+    for wrong in (table.T, table[0], table.astype(float)):
+        with pytest.raises(TypeError, match="contiguous array of float32 with 2 dimensions"):
+            last_of(wrong)
+
+
+MODULES = {
+    "settings": "FACTOR = 2\ndef unrelated(): return 'a'",
+    "callee": """
+from pumper.kernels.compile import inner
+from pumper.kernels.struct import Struct
+from settings import FACTOR
+
+class Pair(Struct):
+    first: int
+    second: int
+
+@inner
+def scale(number):
+    return FACTOR * number
+""",
+    "caller": """
+from pumper.kernels.compile import entry
+from callee import Pair, scale
+
+@entry
+def scale_first(pair: Pair) -> int:
+    return scale(pair.first)
+""",
+}
+
+
 @pytest.fixture
-def compiles(tmp_path, monkeypatch):
-    """Return a function that calls a freshly imported compiled function, and says whether that compiled it."""
-    monkeypatch.setattr(cache, "cache_root", lambda: tmp_path)
-    monkeypatch.setattr(cache, "cache_folder", cache.cache_folder.__wrapped__)
-    events = []
-    monkeypatch.setattr(compiling, "routine", compiling.routine.__wrapped__)
+def run_afresh(tmp_path, monkeypatch):
+    """Return a function that imports MODULES anew, after an edit. It gives the result, and whether that compiled."""
+    sources, events = dict(MODULES), []
+    monkeypatch.setenv("PUMPER_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(cache, "cache_roots", cache.cache_roots.__wrapped__)
     monkeypatch.setattr(cache, "on_compile", [lambda: events.append("compiled")])
 
-    def double(number: int) -> int:
-        return 2 * number
-
-    def call():
+    def run(old="", new=""):
         events.clear()
-        double.__module__ = "pumper.kernels.vector"
-        assert entry(double)(21) == 42
-        return bool(events)
+        for name, source in sources.items():
+            sources[name] = source.replace(old, new)
+            monkeypatch.setitem(sys.modules, name, module := ModuleType(name))
+            exec(sources[name], vars(module))
+        return module.scale_first(module.Pair(first=21, second=5)), bool(events)
 
-    return call
+    return run
 
 
-def test_the_cache_is_used_until_it_is_damaged_or_a_source_changes(compiles, tmp_path, monkeypatch):
-    assert [compiles(), compiles()] == [True, False]
-    (stored,) = (path for path in tmp_path.glob("*/double-*") if path.suffix != ".lock")
+def test_code_is_compiled_again_exactly_when_something_that_it_uses_changes(run_afresh):
+    assert [run_afresh(), run_afresh()] == [(42, True), (42, False)]
+    assert run_afresh("return 'a'", "return 'b'") == (42, False)
+    assert run_afresh("\n@inner", "\n# a comment\n@inner") == (42, False)
+    assert run_afresh("FACTOR = 2", "FACTOR = 3") == (63, True)
+    assert run_afresh("FACTOR * number", "FACTOR + number") == (24, True)
+    assert run_afresh("first: int\n    second: int", "second: int\n    first: int") == (24, True)
+
+
+def test_damaged_code_is_compiled_again(run_afresh, tmp_path):
+    run_afresh()
+    (stored,) = (path for path in tmp_path.glob("cache/*/scale_first-*") if path.suffix != ".lock")
     stored.write_bytes(stored.read_bytes()[:-1] + b"?")
-    assert [compiles(), compiles()] == [True, False]
-    monkeypatch.setattr(cache, "_source_digest", lambda package: "edited")
-    assert [compiles(), compiles()] == [True, False]
+    assert [run_afresh(), run_afresh()] == [(42, True), (42, False)]
+
+
+def test_an_install_that_was_compiled_and_made_read_only_is_not_compiled_again(run_afresh, tmp_path, monkeypatch):
+    monkeypatch.delenv("PUMPER_CACHE")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(cache, "_IN_INSTALL", tmp_path / "install")
+    assert run_afresh() == (42, True)
+    monkeypatch.setattr("os.access", lambda path, _: path != tmp_path / "install")  # no mode would keep root out
+    assert run_afresh() == (42, False)
+    assert run_afresh("FACTOR = 2", "FACTOR = 3") == (63, True)
+    assert any(tmp_path.glob("home/pumper/*/scale_first-*"))
 
 
 def test_two_who_need_the_same_code_compile_it_once(tmp_path):
@@ -109,12 +165,12 @@ def test_a_compiled_engine_runs_without_numba(tmp_path):
 def test_the_cache_falls_back_to_the_users_folder_and_then_a_private_one(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.delenv("PUMPER_CACHE", raising=False)
-    monkeypatch.setattr(cache, "_PACKAGE", tmp_path / "file")
+    monkeypatch.setattr(cache, "_IN_INSTALL", tmp_path / "file/compiled")
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
-    assert cache.cache_root.__wrapped__() == tmp_path / "home/pumper"
+    assert cache.cache_roots.__wrapped__()[0] == tmp_path / "home/pumper"
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
-    private = cache.cache_root.__wrapped__()
+    private = cache.cache_roots.__wrapped__()[0]
     assert private.parent == tmp_path
     private.chmod(0o777)
-    assert cache.cache_root.__wrapped__() is None
+    assert cache.cache_roots.__wrapped__()[0] is None

@@ -1,17 +1,23 @@
 """numba's options, in one place."""
 
-import pickle
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from numba import types
-from numba.core import caching, codegen, compiler, registry, serialize
+from numba.core import codegen, compiler, registry
 
 from pumper.kernels import cache
 from pumper.kernels.codegen.pointers import numba_type
 
-_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_BARE = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}  # needs nothing of numba's or Python's when it runs
+_OPTIONS = {
+    "nopython": True,
+    "error_model": "numpy",
+    "boundscheck": cache.CHECK_BOUNDS,
+    # With these three, the code needs nothing of numba's or Python's when it runs.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "no_cpython_wrapper": True,
+}
 
 
 class _LinkOnlyLibrary(codegen.JITCodeLibrary):
@@ -45,32 +51,8 @@ class _Inner(registry.CPUDispatcher):
         self.overloads[tuple(result.signature.args)] = result
 
 
-class _DiskCache(caching.NullCache):
-    """Stands in for numba's cache on one function."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        if stored := cache.read(cache.path_of(self._function, signature)):
-            return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
-        cache.announce()
-        return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:
-            cache.write(cache.path_of(self._function, signature), serialize.dumps(result._reduce()))
-
-
-def on_arrays(function: Callable[..., Any]) -> Any:
-    dispatcher = registry.CPUDispatcher(function, targetoptions={**_OPTIONS, "nogil": True})
-    dispatcher._cache = _DiskCache(function)
-    return dispatcher
-
-
 def link_only(function: Callable[..., Any]) -> Any:
-    return _Inner(function, targetoptions=_BARE, pipeline_class=_LinkOnlyCompiler)
+    return _Inner(function, targetoptions=_OPTIONS, pipeline_class=_LinkOnlyCompiler)
 
 
 def type_of(value: Any) -> Any:
@@ -80,7 +62,7 @@ def type_of(value: Any) -> Any:
 
 def machine_code(function: Callable[..., Any], arguments: Sequence[Any], result: Any) -> tuple[str, bytes]:
     """Compile a function with these annotations. Return its symbol and its object file."""
-    dispatcher = registry.CPUDispatcher(function, targetoptions=_BARE)
+    dispatcher = registry.CPUDispatcher(function, targetoptions=_OPTIONS)
     dispatcher.compile(numba_type(result)(*map(numba_type, arguments)))
     (compiled,) = dispatcher.overloads.values()
     assert not compiled.library.has_dynamic_globals, "an address in this process would be cached"

@@ -10,6 +10,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
+from pumper.kernels.codegen.bounds import address
 from pumper.kernels.struct import VECTOR_BYTES
 
 _sized = intrinsic(prefer_literal=True)  # for functions whose lane counts are compile-time constants
@@ -88,19 +89,21 @@ _define_operator(operator.rshift, "", "ashr")
 _define_operator(operator.lt, "", "")
 
 
-def _load(builder: Any, pointer: Any, index: Any, kind: Any) -> Any:
-    return builder.load(builder.bitcast(builder.gep(pointer, [index]), kind.as_pointer()), align=1)
+def _load(context: Any, builder: Any, pointer: Any, index: Any, kind: Any) -> Any:
+    source = address(context, builder, pointer, index, kind.count)
+    return builder.load(builder.bitcast(source, kind.as_pointer()), align=1)
 
 
-def _store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
-    builder.store(value, builder.bitcast(builder.gep(pointer, [index]), value.type.as_pointer()), align=1)
+def _store(context: Any, builder: Any, pointer: Any, index: Any, value: Any) -> None:
+    target = address(context, builder, pointer, index, value.type.count)
+    builder.store(value, builder.bitcast(target, value.type.as_pointer()), align=1)
 
 
 @_sized
 def load(_: Any, pointer: Any, index: Any, lanes: Any) -> Any:
     vector = Vector(pointer.dtype, lanes.literal_value)
     return vector(pointer, types.intp, lanes), lambda c, b, _, args: _load(
-        b, args[0], args[1], c.get_value_type(vector)
+        c, b, args[0], args[1], c.get_value_type(vector)
     )
 
 
@@ -108,7 +111,7 @@ def load(_: Any, pointer: Any, index: Any, lanes: Any) -> Any:
 def store(_: Any, pointer: Any, index: Any, vector: Any) -> Any:
     if vector.dtype != pointer.dtype:
         return None
-    return types.void(pointer, types.intp, vector), lambda _, builder, __, args: _store(builder, *args)
+    return types.void(pointer, types.intp, vector), lambda c, builder, _, args: _store(c, builder, *args)
 
 
 @_sized
@@ -153,6 +156,25 @@ def _extreme(largest: bool) -> Any:
 
 
 maximum, minimum = _extreme(True), _extreme(False)
+
+
+@intrinsic
+def running_maximum(_: Any, vector: Any, earlier: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        def larger(first: Any, second: Any) -> Any:
+            return builder.select(_less(builder, vector, second, first), first, second)
+
+        value, lanes = args[0], vector.lanes
+        for power in range((lanes - 1).bit_length()):
+            value = larger(value, _shuffle(builder, value, [max(lane - 2**power, 0) for lane in range(lanes)]))
+        return larger(value, _shuffle(builder, args[1], [lanes - 1] * lanes))
+
+    return vector(vector, vector), emit
+
+
+@intrinsic
+def sqrt(_: Any, vector: Any) -> Any:
+    return vector(vector), lambda _, builder, __, args: _llvm(builder, "sqrt", vector, args)
 
 
 @intrinsic
@@ -224,7 +246,7 @@ def transform(_: Any, matrix: Any, row: Any, states: Any) -> Any:
         product, kind = None, context.get_value_type(Vector(matrix.dtype, rates))
         for state in range(states.literal_value):
             column = _shuffle(builder, args[0], range(state * result.lanes, (state + 1) * result.lanes))
-            values = _load(builder, args[1], ir.IntType(64)(state * rates), kind)
+            values = _load(context, builder, args[1], ir.IntType(64)(state * rates), kind)
             values = _shuffle(builder, values, list(range(rates)) * states.literal_value)
             operands = [column, values]
             product = builder.fmul(*operands) if state == 0 else _llvm(builder, "fmuladd", result, [*operands, product])
@@ -241,7 +263,8 @@ def transpose(_: Any, source: Any, stride: Any, target: Any, columns: Any) -> An
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
         kind, word = context.get_value_type(Vector(source.dtype, span)), ir.IntType(64)
         parts = [
-            _load(builder, args[0], word(row * stride.literal_value), kind) for row in range(0, lanes, span // count)
+            _load(context, builder, args[0], word(row * stride.literal_value), kind)
+            for row in range(0, lanes, span // count)
         ]
         while len(parts) > count:
             both = range(2 * parts[0].type.count)
@@ -250,6 +273,6 @@ def transpose(_: Any, source: Any, stride: Any, target: Any, columns: Any) -> An
             halves = (range(0, 2 * lanes, 2), range(1, 2 * lanes, 2))
             parts = [_shuffle(builder, parts[i], half, parts[i + 1]) for half in halves for i in range(0, count, 2)]
         for column, part in enumerate(parts):
-            _store(builder, args[2], word(column * lanes), part)
+            _store(context, builder, args[2], word(column * lanes), part)
 
     return types.void(source, stride, target, columns), emit
