@@ -28,7 +28,7 @@ from pumper.data.name_lists import read_names
 from pumper.data.newick import format_newick, read_tree
 from pumper.data.partitions import read_partitions
 from pumper.errors import InputError
-from pumper.genbank import flatfile, location, taxdump
+from pumper.genbank import flatfile, location, taxdump_index
 from pumper.simulate.clade import simulate_clade
 from pumper.simulate.flatfile import format_record
 from pumper.simulate.trees import birth_death_tree, ladder_tree
@@ -53,7 +53,7 @@ def read_taxonomy(path):
     with tempfile.TemporaryDirectory() as folder:
         for stem in "nodes", "names":
             Path(folder, f"{stem}.dmp").symlink_to(path)
-        return taxdump.read_dump(Path(folder), {2: "two"}, [])
+        return taxdump_index.read_dump(Path(folder), {2: "two"}, [])
 
 
 def reader(name, size):

@@ -110,11 +110,11 @@ class Matcher:
     def __init__(self, exemplars: Sequence[str]) -> None:
         self.exemplars = [plain(exemplar) for exemplar in exemplars]
         self.longest = max(map(len, self.exemplars))
-        self._words = np.zeros((4**WORD + 1, len(exemplars)), bool)
-        for column, exemplar in enumerate(self.exemplars):
-            self._words[kmers(exemplar), column] = True
-        self._words[-1] = False
-        self._chance = self._words.mean(axis=0)
+        self._words = np.zeros((len(exemplars), 4**WORD + 1), bool)
+        for row, exemplar in enumerate(self.exemplars):
+            self._words[row, kmers(exemplar)] = True
+        self._words[:, -1] = False
+        self._chance = self._words.mean(axis=1)
 
     def compare(self, sequences: Sequence[str]) -> list[Match]:
         """Score each sequence as a whole; the matches span all of it."""
@@ -189,7 +189,7 @@ class Matcher:
             for offset, end in self._windows(strand)
         ]
         votes = np.concatenate(
-            [self._words[kmers(each.bases)].sum(axis=0) - self._chance * len(each.bases) for each in stretches]
+            [self._words.take(kmers(each.bases), 1).sum(1) - self._chance * len(each.bases) for each in stretches]
         )
         order = np.argsort(-votes, kind="stable")[: sum(ROUNDS)].tolist()
         return [(pair % len(self.exemplars), stretches[pair // len(self.exemplars)]) for pair in order]

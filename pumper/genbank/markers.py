@@ -115,8 +115,10 @@ class GeneNames:
         self._anywhere = {spelling(name) for name in self.terms} - self._local | {spelling(name) for name in extra}
         words = (re.findall(r"[^\W_]+", term) for term in (*own, *marker.names, *marker.parts))
         self._mention = re.compile("|".join(r"\b" + r"[\W_]*".join(each) + r"\b" for each in words if each), re.I)
+        # The same few labels recur in record after record.
+        self.named_by = lru_cache(maxsize=10_000)(self._named_by)
 
-    def named_by(self, label: str, genome: str) -> bool:
+    def _named_by(self, label: str, genome: str) -> bool:
         """Say whether a qualifier, or one of its clauses, is a name of the gene and nothing more."""
         return any(
             spelling(clause) in self._anywhere or (genome == self.genome and spelling(clause) in self._local)

@@ -1,6 +1,7 @@
 """Reads an organism's name: which tip it belongs to, and whether it is a named species at all."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from pumper.genbank.taxonomy import Ancestor, Lineage
@@ -31,8 +32,9 @@ def tip_of(lineage: Lineage, rank: str, spelling: str = "") -> Tip:
 
     `spelling` is the record's name for it, which may have a hybrid's sign that the taxonomy's name lacks.
     """
-    species = _down_to_species(lineage)
-    doubt = "hybrid" if _DOUBTS["hybrid"].search(spelling) else _doubt(lineage, species)
+    species, doubt = _identification(lineage)
+    if _DOUBTS["hybrid"].search(spelling):
+        doubt = "hybrid"
     if rank == "genus":
         kept = _down_to_genus(species or lineage)
     elif doubt or species is None:
@@ -40,6 +42,12 @@ def tip_of(lineage: Lineage, rank: str, spelling: str = "") -> Tip:
     else:
         kept = _down_to_subspecies(lineage, species) if rank == "subspecies" else species
     return Tip(kept[-1].name, kept[-1].taxid, kept, doubt)
+
+
+@lru_cache(maxsize=1)  # An organism is asked for its tip at several ranks in a row.
+def _identification(lineage: Lineage) -> tuple[Lineage | None, str | None]:
+    species = _down_to_species(lineage)
+    return species, _doubt(lineage, species)
 
 
 def _doubt(lineage: Lineage, species: Lineage | None) -> str | None:

@@ -1,12 +1,12 @@
-"""Reads what a project needs from a dump of NCBI Taxonomy, without holding its millions of names."""
+"""Reads a dump of NCBI Taxonomy, line by line."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 from pumper.data.text import iter_lines
 from pumper.errors import InputError
-from pumper.genbank.taxonomy import ROOT, Node, Taxonomy
+
+_MOST_DIGITS = 18  # of a taxid, so that it fits a database's integer
 
 
 def dump_files(folder: Path) -> dict[str, Path]:
@@ -23,63 +23,40 @@ def dump_files(folder: Path) -> dict[str, Path]:
     return files
 
 
-def read_dump(folder: Path, organisms: Mapping[int, str], names: Collection[str]) -> Taxonomy:
-    """Return the lineages of the organisms' taxids, and of every taxon that one of the names or taxids can mean.
-
-    An organism whose taxid the dump lacks is looked up by its name.
-    """
-    files = dump_files(folder)
-    ranks: dict[str, str] = {}
-    parents: dict[int, tuple[int, str]] = {}
-    for taxid, (parent, rank) in _rows(files["nodes"], 2):
-        parents[taxid] = _taxid(parent, files["nodes"]), ranks.setdefault(rank, rank.lower())
-    merged = (
-        {old: _taxid(new, files["merged"]) for old, (new,) in _rows(files["merged"], 1)} if "merged" in files else {}
-    )
-    asked = {*organisms, *(int(name) for name in names if name.isdecimal())}
-    lost = [name for taxid, name in organisms.items() if merged.get(taxid, taxid) not in parents]
-    meanings = _meanings(files["names"], {name.lower() for name in (*names, *lost)})
-    needed: set[int] = set()
-    for taxid in [*(merged.get(taxid, taxid) for taxid in asked), *(t for each in meanings.values() for t in each)]:
-        while taxid in parents and taxid not in needed:
-            needed.add(taxid)
-            taxid = parents[taxid][0]
-    scientific = _scientific_names(files["names"], needed)
-    nodes = {taxid: Node(*parents[taxid], scientific.get(taxid, f"taxon {taxid}")) for taxid in sorted(needed)}
-    return Taxonomy(nodes, {old: new for old, new in merged.items() if new in nodes}, meanings)
+def read_nodes(path: Path) -> Iterator[tuple[int, int, str]]:
+    """Yield each taxid with its parent and its rank."""
+    return ((taxid, _taxid(row[1], path), row[2].strip().lower()) for taxid, row in _rows(path, 3))
 
 
-def _scientific_names(path: Path, taxids: set[int]) -> dict[int, str]:
-    rows = (row for row in _rows(path, 3) if row[0] in taxids)
-    names = {taxid: name for taxid, (name, _, kind) in rows if kind.lower() == "scientific name"}
-    together = "".join(name for taxid, name in names.items() if taxid != ROOT)
-    case_lost = together.isupper() or together.islower()
-    return {taxid: name.capitalize() for taxid, name in names.items()} if case_lost else names
+def read_names(path: Path) -> Iterator[tuple[int, str, int]]:
+    """Yield each name after its taxid, with 1 if it is the scientific name and else 0."""
+    return ((taxid, row[1].strip(), int("scientific name" in row[3].lower())) for taxid, row in _rows(path, 4))
 
 
-def _meanings(path: Path, names: set[str]) -> dict[str, list[int]]:
-    meanings = defaultdict(list)
-    for taxid, (name, _, _) in _rows(path, 3):
-        if name.lower() in names:
-            meanings[name.lower()].append(taxid)
-    return dict(meanings)
+def read_merged(path: Path) -> Iterator[tuple[int, int]]:
+    """Yield each former taxid with the one into which it was merged."""
+    return ((taxid, _taxid(row[1], path)) for taxid, row in _rows(path, 2))
+
+
+def is_taxid(text: str) -> bool:
+    return text.isdecimal() and len(text) <= _MOST_DIGITS
 
 
 def _rows(path: Path, columns: int) -> Iterator[tuple[int, list[str]]]:
-    """Yield each line's taxid and its next columns."""
+    """Yield each line's taxid and its first columns, the taxid's included."""
     is_empty = True
     for number, line in enumerate(iter_lines(path, what="taxonomy file"), 1):
-        taxid, *fields = line.split("|", columns + 1)
-        if len(fields) >= columns and taxid.strip().isdecimal() and len(taxid) < 30:
+        row = line.split("|", columns)
+        if len(row) >= columns and is_taxid(taxid := row[0].strip()):
             is_empty = False
-            yield int(taxid), [text.strip() for text in fields[:columns]]
+            yield int(taxid), row
         elif line.strip() and number > 1:  # The first line may be a title.
             raise InputError(f"Line {number} of {path} is not in the layout of NCBI's taxdump. Get a new copy.")
     if is_empty and not path.name.startswith("merged"):
         raise InputError(f"{path} lists no taxon, as after a failed download. Get a new copy of NCBI's taxdump.")
 
 
-def _taxid(text: str, path: Path) -> int:
-    if not text.isdecimal() or len(text) > 18:
+def _taxid(column: str, path: Path) -> int:
+    if not is_taxid(text := column.strip()):
         raise InputError(f"{path} has {text[:40]!r} in place of a taxid. Get a new copy of NCBI's taxdump.")
     return int(text)

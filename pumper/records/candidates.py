@@ -77,7 +77,8 @@ class GenePicker:
                 self.decisions.append(Decision(record.accession, name, reason, species))
             else:
                 self.candidates[species].append(Candidate(record, hit, forced))
-                self._codes.update([hit.genetic_code] if hit.genetic_code else [])
+                if hit.genetic_code:
+                    self._codes[hit.genetic_code] += 1
 
     def own_sequences(self) -> dict[str, tuple[str, Reason]]:
         """Return the user's sequences by name, ready to align, each with the reason for its decision."""
@@ -111,11 +112,12 @@ class GenePicker:
         for species, (name, sequence, reason) in own.items():
             picks[species] = Pick(OWN + name, sequence)
             self.decisions.append(Decision(OWN + name, self.name, reason, species))
-        for species, candidates in self.candidates.items():
-            best = min(candidates, key=Candidate.rank)
+        winners = {species: min(candidates, key=Candidate.rank) for species, candidates in self.candidates.items()}
+        sequences = hits.load_sequences(self.connection, self.name, [best.record.id for best in winners.values()])
+        for (species, best), sequence in zip(winners.items(), sequences, strict=True):
             if species not in own:
-                picks[species] = Pick(best.record.accession, self._sequence(best.hit, tips[species]))
-            for candidate in candidates:
+                picks[species] = Pick(best.record.accession, self._to_align(sequence, best.hit, tips[species]))
+            for candidate in self.candidates[species]:
                 if species in own:
                     reason = Cause.OTHER_IS_OWN.of(own[species][0])
                 else:
@@ -123,8 +125,7 @@ class GenePicker:
                 self.decisions.append(Decision(candidate.record.accession, self.name, reason, species))
         return picks
 
-    def _sequence(self, hit: StoredHit, tip: Tip) -> str:
-        sequence = hits.hit_sequence(self.connection, self.name, hit.record_id)
+    def _to_align(self, sequence: str, hit: StoredHit, tip: Tip) -> str:
         return self._translate(sequence, hit.genetic_code, hit.frame, tip) if self.gene.protein else sequence
 
     def _translate(self, sequence: str, code: int | None, frame: int | None, tip: Tip | None) -> str:

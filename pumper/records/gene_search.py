@@ -189,7 +189,7 @@ class GeneSearch:
         return [bridge for bridge in bridges if bridge not in exemplars][: max(MOST_EXEMPLARS - len(exemplars), 0)]
 
     def _sequences(self, record_ids: Sequence[int]) -> list[str]:
-        return [hits.hit_sequence(self.connection, self.name, id_) for id_ in record_ids]
+        return hits.load_sequences(self.connection, self.name, record_ids)
 
 
 def _agreeing(exemplars: list[Exemplar]) -> list[Exemplar]:

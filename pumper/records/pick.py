@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from sqlalchemy import Connection
@@ -64,8 +64,11 @@ def select(connection: Connection, scope: Scope, offered: Sequence[OfferedRecord
 def _tips(scope: Scope) -> dict[str, Tip]:
     """Organisms that give their tip the same name are one tip, which the best-placed of them describes."""
     tips = [scope.placements[id_].tip for id_ in {record.organism_id for record in scope.usable}]
-    tips.sort(key=lambda tip: (tip.taxid in scope.taxonomy.nodes, tip.taxid or 0, len(tip.lineage), repr(tip.lineage)))
-    return {tip.name: tip for tip in tips}
+    shared = {name for name, count in Counter(tip.name for tip in tips).items() if count > 1}
+    rivals = [tip for tip in tips if tip.name in shared]
+    nodes = scope.taxonomy.nodes
+    rivals.sort(key=lambda tip: (tip.taxid in nodes, tip.taxid or 0, len(tip.lineage), repr(tip.lineage)))
+    return {tip.name: tip for tip in (*tips, *rivals)}
 
 
 def _spellings(connection: Connection, scope: Scope, tips: Mapping[str, Tip]) -> dict[str, str]:

@@ -9,7 +9,8 @@ from sqlalchemy import Connection, Engine
 from pumper.config.records import RecordsConfig, Source
 from pumper.errors import InputError
 from pumper.genbank.flatfile import Entry, read_entries
-from pumper.genbank.taxdump import dump_files, read_dump
+from pumper.genbank.taxdump import dump_files
+from pumper.genbank.taxdump_index import read_dump
 from pumper.genbank.taxonomy import Taxonomy
 from pumper.progress import Progress
 from pumper.records.source import new_record

@@ -67,7 +67,7 @@ def _source(config: RecordsConfig, progress: Progress) -> RecordSource:
 def _take_offer(
     connection: Connection, source: RecordSource, force: bool
 ) -> tuple[list[records.OfferedRecord], list[str]]:
-    earlier_origins, before = records.known_origins(connection), records.load_offered(connection)
+    earlier_origins, before = records.known_origins(connection), records.accessions_in_use(connection)
     origins = source.offer(connection)
     records.keep_origins(connection, set(origins))
     offered = records.load_offered(connection)
@@ -76,8 +76,8 @@ def _take_offer(
     return offered, origins
 
 
-def _check_loss(before: Collection[records.OfferedRecord], after: Collection[records.OfferedRecord]) -> None:
-    had = {unversioned(copy.accession) for copy in before if copy.has_body}
+def _check_loss(before: Collection[str], after: Collection[records.OfferedRecord]) -> None:
+    had = set(map(unversioned, before))
     lost = sorted(had.difference(unversioned(copy.accession) for copy in after if not copy.problem))
     if len(lost) > MASS_LOSS * len(had):
         raise PumperError(

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, bindparam, delete, insert, select
+from sqlalchemy import Connection, delete, insert, select
 
 from pumper.store.record_tables import exemplars, hits
 
@@ -25,7 +25,7 @@ class StoredHit(NamedTuple):
     frame: int | None
 
 
-_SEQUENCE = select(hits.c.sequence).where(hits.c.gene == bindparam("gene"), hits.c.record_id == bindparam("record"))
+BATCH = 500
 
 
 def load_exemplars(connection: Connection, gene: str, basis: str | None = None) -> list[tuple[str, str]]:
@@ -61,8 +61,14 @@ def forget_hits(connection: Connection, gene: str) -> None:
 def load_hits(connection: Connection, gene: str) -> list[StoredHit]:
     """Return the hits of the records that hold the gene, or that could not be searched for it."""
     query = select(*(hits.c[name] for name in StoredHit._fields)).where(hits.c.gene == gene, hits.c.place != "")
-    return [StoredHit._make(row) for row in connection.execute(query)]
+    return [StoredHit._make(row) for row in connection.execute(query).all()]
 
 
-def hit_sequence(connection: Connection, gene: str, record_id: int) -> str:
-    return connection.execute(_SEQUENCE, {"gene": gene, "record": record_id}).scalar_one()
+def load_sequences(connection: Connection, gene: str, record_ids: Sequence[int]) -> list[str]:
+    """Return what each of the records holds of the gene."""
+    query = select(hits.c.record_id, hits.c.sequence).where(hits.c.gene == gene)
+    found: dict[int, str] = {}
+    for start in range(0, len(record_ids), BATCH):
+        batch = hits.c.record_id.in_(record_ids[start : start + BATCH])
+        found.update(connection.execute(query.where(batch)).tuples().all())
+    return [found[id_] for id_ in record_ids]

@@ -37,7 +37,7 @@ class OfferedRecord(NamedTuple):
 
 
 def load_organisms(connection: Connection) -> dict[int, OrganismKey]:
-    return {row.id: (row.name, row.taxid, row.lineage) for row in connection.execute(select(organisms))}
+    return {id_: (name, taxid, lineage) for id_, name, taxid, lineage in connection.execute(select(organisms)).all()}
 
 
 def record_ids(connection: Connection, digests: Collection[str]) -> dict[str, int]:
@@ -59,20 +59,25 @@ class RecordWriter:
             if record.stamp and record.digest in ids:
                 connection.execute(update(records).where(records.c.digest == record.digest).values(stamp=record.stamp))
         if fresh := {record.digest: record for record in batch if record.digest not in ids}:
-            connection.execute(insert(records), [self._row(connection, record) for record in fresh.values()])
+            self._add_organisms(connection, [record.organism for record in fresh.values()])
+            connection.execute(insert(records), [self._row(record) for record in fresh.values()])
             ids |= record_ids(connection, fresh)
         if bodies := [{"record_id": ids[record.digest], "body": record.body} for record in batch if record.body]:
             connection.execute(insert(record_bodies).prefix_with("OR IGNORE"), bodies)
         return [ids[record.digest] for record in batch]
 
-    def _row(self, connection: Connection, record: NewRecord) -> dict[str, Any]:
+    def _add_organisms(self, connection: Connection, keys: Iterable[OrganismKey]) -> None:
+        if new := dict.fromkeys(key for key in keys if key not in self._organisms):
+            last = connection.scalar(select(func.max(organisms.c.id))) or 0
+            self._organisms |= {key: id_ for id_, key in enumerate(new, last + 1)}
+            rows = [{"id": self._organisms[key], "name": key[0], "taxid": key[1], "lineage": key[2]} for key in new]
+            connection.execute(insert(organisms), rows)
+
+    def _row(self, record: NewRecord) -> dict[str, Any]:
         row = record._asdict()
-        key = row.pop("organism")
         del row["body"]
-        if key not in self._organisms:
-            added = insert(organisms).values(name=key[0], taxid=key[1], lineage=key[2])
-            self._organisms[key] = connection.execute(added).lastrowid
-        return row | {"organism_id": self._organisms[key]}
+        row["organism_id"] = self._organisms[row.pop("organism")]
+        return row
 
 
 def known_origins(connection: Connection) -> set[str]:
@@ -104,6 +109,11 @@ def keep_origins(connection: Connection, stamps: Collection[str]) -> None:
 
 def offered_ids(connection: Connection) -> set[int]:
     return set(connection.scalars(select(holdings.c.record_id)).all())
+
+
+def accessions_in_use(connection: Connection) -> Sequence[str]:
+    """Return the accession of each copy that is on offer and has its body stored."""
+    return connection.scalars(select(records.c.accession).join(holdings).join(record_bodies)).all()
 
 
 def count_unneeded(connection: Connection) -> int:

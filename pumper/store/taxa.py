@@ -25,7 +25,7 @@ _CLUES: tuple[Callable[[Any], Iterable[object]], ...] = (
 
 def identify(connection: Connection, identities: Sequence[Identity]) -> list[int]:
     """Return an id for each tip: that of the known taxon with its taxid, else its name, else one of its members."""
-    known = {row.id: row for row in connection.execute(select(taxa).order_by(taxa.c.id))}
+    known = {row.id: row for row in connection.execute(select(taxa).order_by(taxa.c.id)).all()}
     ids: dict[int, int] = {}
     free = dict(known)
     for clues in _CLUES:

@@ -18,7 +18,7 @@ from pumper.genbank.location import extract, parse_location
 from pumper.genbank.markers import GeneNames
 from pumper.genbank.record import Body
 from pumper.genbank.species import tip_of
-from pumper.genbank.taxdump import read_dump
+from pumper.genbank.taxdump_index import read_dump
 from pumper.genbank.taxonomy import Taxonomy
 from tests.needs import shared
 from tests.records.world import Record, cds, dna, open_world
