@@ -33,7 +33,7 @@ def methods(sequences, lineages, protein):
         start = cpu_seconds()
         alignment, outcome = update_alignment(sequences, previous, lineages=lineages, protein=protein, **options)
         assert outcome == ("extended" if previous else "rebuilt")
-        return name, cpu_seconds() - start, alignment.rows()
+        return name, cpu_seconds() - start, alignment.rows().sequences()
 
     start = cpu_seconds()
     rows = mafft(sequences)

@@ -43,7 +43,7 @@ def tick(sequences, stored, lineages, threads):
     """Do all that a tick does for a gene: load the state, update it, merge the rows and store the state."""
     previous = GeneAlignment.from_data(json.loads(stored)) if stored else None
     alignment, _ = update_alignment(sequences, previous, lineages=lineages, threads=threads)
-    return json.dumps(alignment.to_data()), alignment.rows()
+    return json.dumps(alignment.to_data()), alignment.rows().sequences()
 
 
 def main():

@@ -5,35 +5,36 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pumper.align.distances import Indices, Kmers, Sites
-from pumper.align.gene import GAP, AlignedGroup, Merge, flatten, place_columns
+from pumper.align.gene import GAP, Merge, flatten, place_columns
 from pumper.align.grouping import order_groups, split_groups
 from pumper.align.order import merge_order
 from pumper.align.progressive import Workers, align_merges
 from pumper.align.scoring import Scoring
+from pumper.data.alignment import Alignment
 
 
 def build(
     sequences: Mapping[str, str], lineages: Mapping[str, Sequence[str]], mad: float, scoring: Scoring, workers: Workers
-) -> tuple[list[AlignedGroup], list[Merge]]:
+) -> tuple[list[Alignment], list[Merge]]:
     """Draft an alignment, take the groups and the merge order from its distances, and align again in that order."""
-    singles = [AlignedGroup.from_text({name: sequence}) for name, sequence in sequences.items()]
+    singles = [Alignment.from_sequences({name: sequence}) for name, sequence in sequences.items()]
     workers.expect(2 * (len(singles) - 1))
     draft = _draft(singles, scoring, workers)
     taxa = [lineages.get(name, ()) for name in sequences]
     memberships = split_groups(draft, taxa, mad)
 
-    def align_group(members: Indices) -> AlignedGroup:
+    def align_group(members: Indices) -> Alignment:
         leaves = [singles[member] for member in members]
         return flatten(leaves, align_merges(leaves, merge_order(members, draft.measure), scoring, Workers()))
 
     groups = []
     for group in workers.map(align_group, memberships):
         groups.append(group)
-        workers.advance(len(group.ids) - 1)
+        workers.advance(len(group.names) - 1)
     return groups, align_merges(groups, order_groups(draft, memberships, taxa), scoring, workers)
 
 
-def _draft(singles: Sequence[AlignedGroup], scoring: Scoring, workers: Workers) -> Sites:
+def _draft(singles: Sequence[Alignment], scoring: Scoring, workers: Workers) -> Sites:
     """Align in the order of shared k-mers. Keep the fullest columns, up to three times the longest sequence."""
     kmers = Kmers([single.rows for single in singles], scoring)
     merges = align_merges(singles, merge_order(np.arange(len(singles)), kmers.measure), scoring, workers)

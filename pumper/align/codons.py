@@ -9,6 +9,7 @@ from pumper.align.gene import GAP, Rows
 
 # The share of all residues that must lie in an open frame and agree with their column.
 AGREEMENT = 0.7
+_A, _G, _T, _U = b"AGTU"
 
 
 def codon_positions(rows: Iterable[Rows], columns: NDArray[np.intp]) -> NDArray[np.intp] | None:
@@ -40,5 +41,5 @@ def codon_positions(rows: Iterable[Rows], columns: NDArray[np.intp]) -> NDArray[
 def _open_frames(bases: Rows) -> list[int]:
     """Return the frames without TAA or TAG before the last codon. TGA is left out: mitochondria read through it."""
     first, second, third = bases[:-5], bases[1:-4], bases[2:-3]
-    stops = np.isin(first, list(b"TU")) & (second == ord("A")) & np.isin(third, list(b"AG"))
+    stops = ((first == _T) | (first == _U)) & (second == _A) & ((third == _A) | (third == _G))
     return [frame for frame in range(3) if not stops[frame::3].any()]

@@ -5,32 +5,33 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from pumper.align.distances import DOUBT, Kmers
-from pumper.align.gene import BOTH, GAP, LEFT, RIGHT, AlignedGroup, Merge, Steps, flatten
+from pumper.align.gene import BOTH, GAP, LEFT, RIGHT, Merge, Steps, flatten
 from pumper.align.profile import align_profiles, profile_of
 from pumper.align.progressive import Workers, align_merges, merge_last
 from pumper.align.scoring import Scoring
+from pumper.data.alignment import Alignment
 
 # A row's weight falls as this power of its distance from the new sequence.
 LOCALITY = 3
 
 
 def extend(
-    groups: Sequence[AlignedGroup],
+    groups: Sequence[Alignment],
     merges: Sequence[Merge],
     removed: Collection[str],
     added: Mapping[str, str],
     scoring: Scoring,
     workers: Workers,
-) -> tuple[list[AlignedGroup], list[Merge]]:
+) -> tuple[list[Alignment], list[Merge]]:
     """Return the new groups and merges. At least one earlier sequence has to remain."""
     remaining = [_without(group, removed) for group in groups]
-    newcomers = [AlignedGroup.from_text({name: sequence}) for name, sequence in added.items()]
+    newcomers = [Alignment.from_sequences({name: sequence}) for name, sequence in added.items()]
     # Longest first, so that a fragment finds the most to hold on to.
     newcomers.sort(key=lambda single: -single.rows.size)
     arrivals = _assign(remaining, newcomers, scoring)
-    workers.expect(len(newcomers) + sum(bool(group.ids) for group in remaining) - 1)
+    workers.expect(len(newcomers) + sum(bool(group.names) for group in remaining) - 1)
 
-    def take_in(index: int) -> tuple[AlignedGroup, list[AlignedGroup]]:
+    def take_in(index: int) -> tuple[Alignment, list[Alignment]]:
         return _add_all(remaining[index], arrivals[index], scoring)
 
     strays = []
@@ -42,32 +43,30 @@ def extend(
     return new_groups, align_merges(new_groups, order, scoring, workers)
 
 
-def _without(group: AlignedGroup, removed: Collection[str]) -> AlignedGroup:
-    kept = [index for index, name in enumerate(group.ids) if name not in removed]
-    if len(kept) == len(group.ids):
+def _without(group: Alignment, removed: Collection[str]) -> Alignment:
+    kept = [index for index, name in enumerate(group.names) if name not in removed]
+    if len(kept) == len(group.names):
         return group
     rows = group.rows[kept]
-    return AlignedGroup(
-        tuple(group.ids[index] for index in kept), np.ascontiguousarray(rows[:, (rows != GAP).any(axis=0)])
+    return Alignment(
+        tuple(group.names[index] for index in kept), np.ascontiguousarray(rows[:, (rows != GAP).any(axis=0)])
     )
 
 
 def _assign(
-    groups: Sequence[AlignedGroup], newcomers: Sequence[AlignedGroup], scoring: Scoring
-) -> dict[int, list[AlignedGroup]]:
+    groups: Sequence[Alignment], newcomers: Sequence[Alignment], scoring: Scoring
+) -> dict[int, list[Alignment]]:
     """Send each newcomer to the group of the sequence with which it shares most k-mers."""
-    homes = [index for index, group in enumerate(groups) for _ in group.ids]
+    homes = [index for index, group in enumerate(groups) for _ in group.names]
     kmers = Kmers([group.rows for group in (*groups, *newcomers)], scoring)
-    arrivals: dict[int, list[AlignedGroup]] = {}
+    arrivals: dict[int, list[Alignment]] = {}
     for index, single in enumerate(newcomers, len(homes)):
         nearest = kmers.beyond_chance(np.array([index]), np.arange(len(homes))).argmax()
         arrivals.setdefault(homes[nearest], []).append(single)
     return arrivals
 
 
-def _add_all(
-    group: AlignedGroup, newcomers: Sequence[AlignedGroup], scoring: Scoring
-) -> tuple[AlignedGroup, list[AlignedGroup]]:
+def _add_all(group: Alignment, newcomers: Sequence[Alignment], scoring: Scoring) -> tuple[Alignment, list[Alignment]]:
     """Return the grown group, and the newcomers that do not overlap it."""
     strays = []
     for single in newcomers:
@@ -76,7 +75,7 @@ def _add_all(
         if BOTH not in path:
             strays.append(single)
             continue
-        if len(group.ids) > 1:
+        if len(group.names) > 1:
             path = align_profiles(
                 profile_of(group.rows, scoring, _closeness(group, single, path, scoring)), new, scoring
             )
@@ -84,7 +83,7 @@ def _add_all(
     return group, strays
 
 
-def _closeness(group: AlignedGroup, single: AlignedGroup, path: Steps, scoring: Scoring) -> np.ndarray:
+def _closeness(group: Alignment, single: Alignment, path: Steps, scoring: Scoring) -> np.ndarray:
     """Weigh the rows by how near they are to the newcomer, whose nearest relatives share most of its gaps."""
     old = scoring.codes[group.rows[:, path[path != RIGHT] == BOTH]]
     new = scoring.codes[single.rows[0, path[path != LEFT] == BOTH]]
@@ -93,13 +92,13 @@ def _closeness(group: AlignedGroup, single: AlignedGroup, path: Steps, scoring: 
 
 
 def _reorder(
-    before: Sequence[AlignedGroup],
-    after: Sequence[AlignedGroup],
+    before: Sequence[Alignment],
+    after: Sequence[Alignment],
     merges: Sequence[Merge],
-    strays: Sequence[AlignedGroup],
-) -> tuple[list[AlignedGroup], list[Merge]]:
+    strays: Sequence[Alignment],
+) -> tuple[list[Alignment], list[Merge]]:
     """Drop the emptied groups, forget the paths above every changed one, and merge the strays last."""
-    survivors = [index for index, group in enumerate(after) if group.ids]
+    survivors = [index for index, group in enumerate(after) if group.names]
     groups = [after[index] for index in survivors] + list(strays)
     number = {old: new for new, old in enumerate(survivors)}
     changed = [old is not new for old, new in zip(before, after, strict=True)]

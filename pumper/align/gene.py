@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pumper.data.alignment import Alignment
+
 GAP = ord("-")
 
 # Aligning two sequences takes a byte for each pair of their residues: 900 MB at this length.
@@ -19,21 +21,6 @@ _LETTERS = " LRB"
 
 Rows = NDArray[np.uint8]
 Steps = NDArray[np.uint8]
-
-
-class AlignedGroup(NamedTuple):
-    """A sub-alignment. `rows` is (sequences, columns) in upper-case ASCII and has no all-gap column."""
-
-    ids: tuple[str, ...]
-    rows: Rows
-
-    @classmethod
-    def from_text(cls, rows: Mapping[str, str]) -> "AlignedGroup":
-        letters = np.frombuffer("".join(rows.values()).encode("ascii"), dtype=np.uint8)
-        return cls(tuple(rows), letters.reshape(len(rows), -1))
-
-    def to_text(self) -> dict[str, str]:
-        return {name: row.tobytes().decode("ascii") for name, row in zip(self.ids, self.rows, strict=True)}
 
 
 class Merge(NamedTuple):
@@ -52,28 +39,25 @@ class GeneAlignment:
     """What has to be kept so that a later update can extend the alignment.
 
     Attributes:
+        groups: Sub-alignments, whose names are the sequences' ids. None has a column of only gaps.
         merges: One fewer than the groups, children before parents.
         mad: The saturation limit that formed the groups.
         rebuilt_size: The number of sequences at the last rebuild.
     """
 
-    groups: tuple[AlignedGroup, ...]
+    groups: tuple[Alignment, ...]
     merges: tuple[Merge, ...]
     protein: bool
     mad: float
     rebuilt_size: int
 
-    def rows(self) -> dict[str, str]:
+    def rows(self) -> Alignment:
         """Return the merged, untrimmed rows, sorted by id."""
-        places, width = place_columns(len(self.groups), self.merges, self.groups[0].rows.shape[1])
-        rows: dict[str, str] = {}
-        for group, columns in zip(self.groups, places, strict=True):
-            rows |= spread([group], [columns], width).to_text()
-        return dict(sorted(rows.items()))
+        return flatten(self.groups, self.merges)
 
     def sequences(self) -> dict[str, str]:
         """Return the sequences without gaps."""
-        return {name: row.replace("-", "") for group in self.groups for name, row in group.to_text().items()}
+        return {name: row.replace("-", "") for group in self.groups for name, row in group.sequences().items()}
 
     def to_data(self) -> dict[str, Any]:
         """Return plain data for JSON. A path reads like `120B3L2R`: columns from both, the left or the right."""
@@ -81,14 +65,14 @@ class GeneAlignment:
             "protein": self.protein,
             "mad": self.mad,
             "rebuilt_size": self.rebuilt_size,
-            "groups": [group.to_text() for group in self.groups],
+            "groups": [group.sequences() for group in self.groups],
             "merges": [[merge.left, merge.right, _format_path(_aligned(merge))] for merge in self.merges],
         }
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "GeneAlignment":
         # Sorted, because a store need not keep the order of an object's keys.
-        groups = tuple(AlignedGroup.from_text(dict(sorted(rows.items()))) for rows in data["groups"])
+        groups = tuple(Alignment.from_sequences(dict(sorted(rows.items()))) for rows in data["groups"])
         merges = tuple(Merge(left, right, _parse_path(path)) for left, right, path in data["merges"])
         return cls(groups, merges, data["protein"], data["mad"], data["rebuilt_size"])
 
@@ -104,17 +88,17 @@ def place_columns(leaves: int, merges: Sequence[Merge], first_width: int) -> tup
     return [places[leaf] for leaf in range(leaves)], width
 
 
-def spread(groups: Sequence[AlignedGroup], places: Iterable[NDArray[np.integer]], width: int) -> AlignedGroup:
+def spread(groups: Sequence[Alignment], places: Iterable[NDArray[np.integer]], width: int) -> Alignment:
     """Stack groups in one alignment, sorted by id, with each group's columns at its places."""
-    ids = tuple(sorted(name for group in groups for name in group.ids))
+    ids = tuple(sorted(name for group in groups for name in group.names))
     row_of = {name: row for row, name in enumerate(ids)}
     rows = np.full((len(ids), width), GAP, dtype=np.uint8)
     for group, columns in zip(groups, places, strict=True):
-        rows[np.array([row_of[name] for name in group.ids])[:, None], columns] = group.rows
-    return AlignedGroup(ids, rows)
+        rows[np.array([row_of[name] for name in group.names])[:, None], columns] = group.rows
+    return Alignment(ids, rows)
 
 
-def flatten(groups: Sequence[AlignedGroup], merges: Sequence[Merge]) -> AlignedGroup:
+def flatten(groups: Sequence[Alignment], merges: Sequence[Merge]) -> Alignment:
     """Carry out the merges."""
     return spread(groups, *place_columns(len(groups), merges, groups[0].rows.shape[1]))
 

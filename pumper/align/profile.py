@@ -12,10 +12,13 @@ from numpy.typing import NDArray
 
 from pumper.align.band import find_band
 from pumper.align.gene import GAP, LEFT, RIGHT, Rows, Steps
-from pumper.align.overlap import CLOSES, OCCUPANCY, OPENS, Side, best_overlap
+from pumper.align.overlap import CLOSES, LANES, OCCUPANCY, OPENS, Side, best_overlap
 from pumper.align.scoring import Scoring
 from pumper.kernels.arrays import Array1, Array2
 from pumper.kernels.compile import entry
+from pumper.kernels.pointers import pointer_to
+from pumper.kernels.struct import padded
+from pumper.kernels.vector import load, maximum, minimum, store
 
 RESIDUES, COVERAGE = -2, -1
 
@@ -28,8 +31,8 @@ class Profile(NamedTuple):
     """A summary of `size` aligned rows.
 
     Attributes:
-        counts: (columns, states + 2). The weight of each state, then of all rows with a residue (RESIDUES), then of
-            all rows that span the column (COVERAGE). The rows' weights sum to 1.
+        counts: (columns, fields). The weight of each state, zeros that fill whole vectors, the weight of all rows with
+            a residue (RESIDUES), and that of all rows that span the column (COVERAGE). The rows' weights sum to 1.
     """
 
     counts: NDArray[np.float32]
@@ -43,7 +46,7 @@ def profile_of(rows: Rows, scoring: Scoring, weights: NDArray[np.float64] | None
         weights = np.ones(len(rows))
         if len(rows) > 1:
             _weigh_by_position(rows, scoring.codes, np.zeros((rows.shape[1], states)), weights)
-    counts = np.zeros((rows.shape[1], states + 2), dtype=np.float32)
+    counts = np.zeros((rows.shape[1], padded(states + 2, LANES)), dtype=np.float32)
     _count(rows, weights / weights.sum(), scoring.codes, scoring.shares, counts)
     return Profile(counts, len(rows))
 
@@ -81,7 +84,7 @@ def _dense_columns(profile: Profile, transform: NDArray[np.float32]) -> _DenseCo
     chosen = profile.counts[:, RESIDUES] / profile.counts[:, COVERAGE] >= SPARSE
     count = np.count_nonzero(chosen)
     dense = _DenseColumns(chosen, np.zeros((len(transform) + 3, count), np.float32), np.empty(count, np.int8))
-    _describe(profile.counts, transform, *dense)
+    _describe(profile.counts, transform, np.empty((len(transform), count), np.float32), *dense)
     return dense
 
 
@@ -89,6 +92,7 @@ def _dense_columns(profile: Profile, transform: NDArray[np.float32]) -> _DenseCo
 def _describe(
     counts: Array2[np.float32],
     transform: Array2[np.float32],
+    frequencies: Array2[np.float32],
     chosen: Array1[np.bool_],
     side: Array2[np.float32],
     consensus: Array1[np.int8],
@@ -98,19 +102,21 @@ def _describe(
     for column in range(len(counts)):
         if not chosen[column]:
             continue
-        commonest, most = -1, 0.0
+        commonest, most, residues = -1, np.float32(0), counts[column, RESIDUES]
         for state in range(len(transform)):
-            if counts[column, state] > most:
-                commonest, most = state, counts[column, state]
-            frequency = counts[column, state] / counts[column, RESIDUES]
-            if frequency > 0:
-                for other in range(len(transform)):
-                    side[other, index] += frequency * transform[state, other]
+            weight = counts[column, state]
+            commonest, most = state if weight > most else commonest, max(weight, most)
+            frequencies[state, index] = weight / residues
         consensus[index] = commonest
-        side[OCCUPANCY, index] = counts[column, RESIDUES] / counts[column, COVERAGE]
+        side[OCCUPANCY, index] = residues / counts[column, COVERAGE]
         change = side[OCCUPANCY, index] - side[OCCUPANCY, max(index - 1, 0)]
         side[OPENS, index], side[CLOSES, index] = max(-change, 0), max(change, 0)
         index += 1
+    for state in range(len(transform)):
+        for other in range(len(transform)):
+            factor, given, sums = transform[state, other], frequencies[state], side[other]
+            for column in range(len(sums) if factor else 0):
+                sums[column] += given[column] * factor
 
 
 @entry
@@ -142,9 +148,11 @@ def _add_side(
     source = 0
     for column in range(len(counts)):
         if path[column] & which:
-            for field in range(side.shape[1]):
+            given, sums = pointer_to(side[source]), pointer_to(counts[column])
+            for field in range(0, side.shape[1], LANES):
+                weights = load(given, field, LANES)
                 # The floor keeps a residue at the foot of a long ladder of merges from underflowing to nothing.
-                counts[column, field] += max(share * side[source, field], 1e-30) * (side[source, field] > 0)
+                store(sums, field, load(sums, field, LANES) + maximum(weights * share, minimum(weights, 1e-30)))
             source += 1
         elif 0 < source < len(side):
             counts[column, COVERAGE] += share * min(side[source - 1, COVERAGE], side[source, COVERAGE])

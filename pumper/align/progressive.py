@@ -5,9 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
-from pumper.align.gene import BOTH, AlignedGroup, Merge
+from pumper.align.gene import BOTH, Merge
 from pumper.align.profile import Profile, align_profiles, join_profiles, profile_of
 from pumper.align.scoring import Scoring
+from pumper.data.alignment import Alignment
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -52,7 +53,7 @@ def start_workers(threads: int, progress: Callable[[int, int], None] | None) -> 
 
 
 def align_merges(
-    groups: Sequence[AlignedGroup], merges: Sequence[Merge], scoring: Scoring, workers: Workers
+    groups: Sequence[Alignment], merges: Sequence[Merge], scoring: Scoring, workers: Workers
 ) -> list[Merge]:
     """Return the merges with every missing path filled in. Each merge is one unit of progress.
 
@@ -97,7 +98,7 @@ def merge_last(order: Sequence[Merge], root: int, nodes: Iterable[int], leaves: 
 
 
 def _fill_paths(
-    groups: Sequence[AlignedGroup], merges: Sequence[Merge], scoring: Scoring, workers: Workers
+    groups: Sequence[Alignment], merges: Sequence[Merge], scoring: Scoring, workers: Workers
 ) -> list[Merge]:
     aligned = list(merges)
     profiles: dict[int, Profile] = {}

@@ -1,7 +1,7 @@
 """Trimming gene alignments and joining them into one partitioned matrix."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,7 @@ class GeneBlock:
     """
 
     name: str
-    rows: Mapping[str, str]
+    alignment: Alignment
     protein: bool = False
     max_missing: float = 0.9
     codons: bool = False
@@ -34,20 +34,14 @@ class GeneBlock:
 
 def _kept_columns(gene: GeneBlock) -> NDArray[np.intp]:
     """Return the columns that survive trimming. A row that would be left without data keeps its own columns."""
-    alphabet = PROTEIN if gene.protein else DNA
-    known = alphabet.masks != alphabet.unknown
-    depth = np.zeros(_width(gene), dtype=np.int64)
-    for row in gene.rows.values():
-        depth += known[_letters(row)]
-    kept = (len(gene.rows) - depth) / len(gene.rows) <= gene.max_missing
-    rescued = np.zeros_like(kept)
-    alone = []
-    for name, row in gene.rows.items():
-        has_data = known[_letters(row)]
-        if not (has_data & kept).any():
-            rescued |= has_data
-        if len(gene.rows) > 1 and not (depth[has_data] > 1).any():
-            alone.append(name)
+    alphabet, rows = PROTEIN if gene.protein else DNA, gene.alignment.rows
+    is_known = (alphabet.masks != alphabet.unknown).tobytes()
+    has_data = np.frombuffer(rows.tobytes().translate(is_known), np.bool_).reshape(rows.shape)
+    depth = has_data.sum(axis=0, dtype=np.int32)
+    kept = (len(rows) - depth) / len(rows) <= gene.max_missing
+    rescued = has_data[~(has_data & kept).any(axis=1)].any(axis=0)
+    overlaps = (has_data & (depth > 1)).any(axis=1) | (len(rows) == 1)
+    alone = [gene.alignment.names[row] for row in np.flatnonzero(~overlaps)]
     if alone:
         warnings.warn(
             f"In gene {gene.name}, these sequences overlap no other, so it cannot place them: {', '.join(alone)}. "
@@ -62,7 +56,7 @@ def concatenate(genes: Sequence[GeneBlock]) -> tuple[Alignment, list[Partition]]
     """Trim the genes and set them side by side. Taxa are sorted by label, and a taxon's absent genes are gaps."""
     if not genes:
         raise InputError("There are no genes to concatenate. A supermatrix needs at least one.")
-    names = tuple(sorted({name for gene in genes for name in gene.rows}))
+    names = tuple(sorted({name for gene in genes for name in gene.alignment.names}))
     row_of = {name: index for index, name in enumerate(names)}
     kept = [_kept_columns(gene) for gene in genes]
     matrix = np.full((len(names), sum(map(len, kept))), GAP, dtype=np.uint8)
@@ -71,8 +65,8 @@ def concatenate(genes: Sequence[GeneBlock]) -> tuple[Alignment, list[Partition]]
     for gene, columns in zip(genes, kept, strict=True):
         if not len(columns):
             raise InputError(f"Gene {gene.name} has only unknown residues. Check its sequences, or leave it out.")
-        for name, row in gene.rows.items():
-            matrix[row_of[name], start : start + len(columns)] = _letters(row)[columns]
+        rows = [row_of[name] for name in gene.alignment.names]
+        matrix[rows, start : start + len(columns)] = gene.alignment.rows.take(columns, axis=1)
         partitions += _partitions(gene, columns, start)
         start += len(columns)
     return Alignment(names, matrix), partitions
@@ -82,7 +76,7 @@ def _partitions(gene: GeneBlock, columns: NDArray[np.intp], start: int) -> list[
     sites = np.arange(start, start + len(columns), dtype=np.int64)
     model = gene.model or ("LG" if gene.protein else "DNA")
     if gene.codons and not gene.protein:
-        positions = codon_positions(map(_letters, gene.rows.values()), columns)
+        positions = codon_positions(gene.alignment.rows, columns)
         if positions is not None:
             return [Partition(f"{gene.name}_pos{place + 1}", sites[positions == place], model) for place in range(3)]
         warnings.warn(
@@ -92,16 +86,3 @@ def _partitions(gene: GeneBlock, columns: NDArray[np.intp], start: int) -> list[
             stacklevel=3,
         )
     return [Partition(gene.name, sites, model)]
-
-
-def _width(gene: GeneBlock) -> int:
-    widths = {len(row) for row in gene.rows.values()}
-    if len(widths) != 1:
-        raise InputError(
-            f"Gene {gene.name} needs rows of one length, but has lengths {sorted(widths)}. Align it first."
-        )
-    return widths.pop()
-
-
-def _letters(row: str) -> NDArray[np.uint8]:
-    return np.frombuffer(row.upper().encode("ascii"), dtype=np.uint8)

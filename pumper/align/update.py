@@ -62,12 +62,15 @@ def _growth(previous: GeneAlignment, size: int) -> float:
 
 
 def _residues(name: str, sequence: str) -> str:
-    if foreign := re.search(r"[^A-Za-z?*.-]", sequence):
+    if sequence.isascii() and sequence.encode().isalpha():  # nearly always, and many times quicker than a search
+        residues = sequence.encode().upper().decode()
+    elif foreign := re.search(r"[^A-Za-z?*.-]", sequence):
         raise InputError(
             f"Sequence {name!r} has {foreign.group()!r} at position {foreign.start() + 1}, which is not a residue. "
             "Remove it, or write N (X in a protein)."
         )
-    residues = sequence.upper().replace("-", "").replace(".", "")
+    else:
+        residues = sequence.upper().replace("-", "").replace(".", "")
     if not residues:
         raise InputError(f"Sequence {name!r} has no residues. Leave it out.")
     if len(residues) > LONGEST_SEQUENCE:

@@ -10,6 +10,7 @@ from Bio import SeqIO
 
 from pumper.align.supermatrix import GeneBlock, concatenate
 from pumper.align.update import update_alignment
+from pumper.data.alignment import Alignment
 from tests.align.truth import accuracy, mafft, simulate, ungapped
 from tests.needs import program, shared
 
@@ -30,7 +31,7 @@ def test_builds_and_extensions_are_as_accurate_as_mafft(length, height, protein)
         alignment, _ = update_alignment(earlier, lineages=lineages, protein=protein)
         alignment, outcome = update_alignment(sequences, alignment, protein=protein)
         assert outcome == ("extended" if growth else "unchanged")
-        assert (accuracy(alignment.rows(), truth) >= floor).all()
+        assert (accuracy(alignment.rows().sequences(), truth) >= floor).all()
 
 
 def test_splitting_a_saturated_set_does_no_harm():
@@ -41,7 +42,7 @@ def test_splitting_a_saturated_set_does_no_harm():
         split, _ = update_alignment(ungapped(truth), lineages=lineages)
         whole, _ = update_alignment(ungapped(truth), mad=math.inf)
         assert len(split.groups) > 10 > len(whole.groups)
-        gains.append(np.subtract(accuracy(split.rows(), truth), accuracy(whole.rows(), truth)))
+        gains.append(np.subtract(accuracy(split.rows().sequences(), truth), accuracy(whole.rows().sequences(), truth)))
     assert (np.mean(gains, axis=0) >= 0).all()
 
 
@@ -54,8 +55,8 @@ def test_real_cytochrome_b_stays_in_frame():
                     sequences.setdefault(record.annotations["organism"], str(feature.extract(record.seq)))
     assert len(sequences) > 100
     first, _ = update_alignment(dict(list(sequences.items())[:-15]))
-    rows = update_alignment(sequences, first)[0].rows()
+    rows = update_alignment(sequences, first)[0].rows().sequences()
     # The gene's ends vary in length and hardly align, so only its body is held to whole codons.
     gaps = [gap for row in rows.values() for gap in re.findall("-+", row[50:1100].strip("-"))]
     assert sum(len(gap) % 3 > 0 for gap in gaps) == 0
-    assert len(concatenate([GeneBlock("cytb", rows, codons=True)])[1]) == 3
+    assert len(concatenate([GeneBlock("cytb", Alignment.from_sequences(rows), codons=True)])[1]) == 3

@@ -17,7 +17,7 @@ from tests.align.test_update import families
 
 
 def members(alignment):
-    return [sorted({name[:2] for name in group.ids}) for group in alignment.groups]
+    return [sorted({name[:2] for name in group.names}) for group in alignment.groups]
 
 
 @pytest.mark.parametrize("states", [4, 20])

@@ -36,7 +36,7 @@ def families(seed, count=4, size=6, length=150, letters="ACGT"):
 
 
 def check(alignment, sequences):
-    rows = alignment.rows()
+    rows = alignment.rows().sequences()
     assert ungapped(rows) == sequences
     assert all(set(column) != {"-"} for column in zip(*rows.values(), strict=True))
     assert all((group.rows != GAP).any(axis=0).all() for group in alignment.groups)
@@ -63,18 +63,18 @@ def test_odd_inputs_keep_every_residue(sequences):
 
 
 def test_case_and_gaps_in_the_input_are_ignored():
-    assert update_alignment({"a": "ac-g.t"})[0].rows() == {"a": "ACGT"}
+    assert update_alignment({"a": "ac-g.t"})[0].rows().sequences() == {"a": "ACGT"}
 
 
 def test_identical_sequences_get_no_gaps():
     sequences = dict.fromkeys("abcdef", "ACGTTGCAACGTRN")
-    assert update_alignment(sequences)[0].rows() == sequences
+    assert update_alignment(sequences)[0].rows().sequences() == sequences
 
 
 def test_a_deletion_and_a_fragment_land_where_they_belong():
     left, right = "ATGACCAACATTCGAAAATCACACCCA", "CTAATTAAAATCATCAACAACTCGTTC"
     rows = {"whole": left + "GGG" + right, "short": left + "---" + right, "end": "-" * 30 + right}
-    assert update_alignment(ungapped(rows))[0].rows() == rows
+    assert update_alignment(ungapped(rows))[0].rows().sequences() == rows
 
 
 def test_fragments_lie_end_to_end_until_a_whole_sequence_places_them():
@@ -83,7 +83,7 @@ def test_fragments_lie_end_to_end_until_a_whole_sequence_places_them():
     first, _ = update_alignment(fragments)
     assert len(check(first, fragments)["a0"]) == 500
     second, outcome = update_alignment(fragments | {"whole": whole}, first)
-    rows = second.rows()
+    rows = second.rows().sequences()
     assert outcome == "extended"
     assert (rows["whole"], rows["a0"], rows["b0"]) == (whole, "-" * 350 + whole[350:], whole[:250] + "-" * 350)
 
@@ -91,7 +91,7 @@ def test_fragments_lie_end_to_end_until_a_whole_sequence_places_them():
 def test_fragments_in_one_genus_are_placed_by_another_genus():
     whole = random_sequence(random.Random(2), 600)
     sequences = {"end": whole[350:], "start": whole[:250], "whole": whole}
-    rows = update_alignment(sequences, lineages={"end": ["A"], "start": ["A"], "whole": ["B"]})[0].rows()
+    rows = update_alignment(sequences, lineages={"end": ["A"], "start": ["A"], "whole": ["B"]})[0].rows().sequences()
     assert rows == {"end": "-" * 350 + whole[350:], "start": whole[:250] + "-" * 350, "whole": whole}
 
 
@@ -102,9 +102,9 @@ def test_fragments_stay_placed_when_their_bridge_is_removed():
     groups = [{"end": whole[350:]}, {"bridge": whole, "start": whole[:250] + "-" * 350}, {"distant": distant}]
     data = {"groups": groups, "merges": [[0, 1, "350R250B"], [3, 2, "600B"]]}
     first = GeneAlignment.from_data(data | {"protein": False, "mad": 0.01, "rebuilt_size": 4})
-    expected = first.rows()
+    expected = first.rows().sequences()
     del expected["bridge"]
-    assert update_alignment(ungapped(expected), first)[0].rows() == expected
+    assert update_alignment(ungapped(expected), first)[0].rows().sequences() == expected
 
 
 def test_a_newcomer_that_overlaps_nothing_becomes_its_own_group():
@@ -113,7 +113,7 @@ def test_a_newcomer_that_overlaps_nothing_becomes_its_own_group():
     first, _ = update_alignment(sequences)
     sequences["z"] = whole[350:]
     second, _ = update_alignment(sequences, first)
-    assert [group.ids for group in second.groups] == [tuple("abcdefgh"), ("z",)]
+    assert [group.names for group in second.groups] == [tuple("abcdefgh"), ("z",)]
     assert len(check(second, sequences)["z"]) == 500
 
 
@@ -137,14 +137,14 @@ def test_changed_settings_rebuild():
 def test_an_update_touches_only_the_changed_group(monkeypatch):
     sequences, lineages = families(6, count=8)
     first, _ = update_alignment(sequences, lineages=lineages, mad=0.005)
-    assert [{name[:2] for name in group.ids} for group in first.groups] == [{f"f{index}"} for index in range(8)]
+    assert [{name[:2] for name in group.names} for group in first.groups] == [{f"f{index}"} for index in range(8)]
     calls = []
     original = progressive.align_profiles
     monkeypatch.setattr(progressive, "align_profiles", lambda *arguments: calls.append(1) or original(*arguments))
     sequences["new"] = mutate(random.Random(0), sequences["f3s0"], 0.02)
     second, _ = update_alignment(sequences, first, mad=0.005)
     check(second, sequences)
-    assert "new" in second.groups[3].ids
+    assert "new" in second.groups[3].names
     assert [old is new for old, new in zip(first.groups, second.groups, strict=True)] == [i != 3 for i in range(8)]
     assert [merge[:2] for merge in second.merges] == [merge[:2] for merge in first.merges]
     above = [3]
@@ -163,7 +163,7 @@ def test_any_series_of_changes_keeps_the_alignment_whole(seed, letters):
         outcomes.add(outcome)
         alignment = stored(alignment)
         check(alignment, sequences)
-        doomed = generator.choice(alignment.groups).ids
+        doomed = generator.choice(alignment.groups).names
         if step % 3 == 0 and len(doomed) < len(sequences):
             sequences = {name: sequence for name, sequence in sequences.items() if name not in doomed}
         for name in (f"new{step}a", f"new{step}b", generator.choice(sorted(sequences))):
@@ -193,7 +193,7 @@ def test_large_sets_are_cut_into_bounded_groups(monkeypatch):
     sequences |= {f"copy{index}": sequences["f0s0"] for index in range(30)}
     alignment, _ = update_alignment(sequences, mad=np.inf)
     rows = check(alignment, sequences)
-    assert 1 < max(len(group.ids) for group in alignment.groups) <= 5
+    assert 1 < max(len(group.names) for group in alignment.groups) <= 5
     assert {rows[f"copy{index}"] for index in range(30)} == {rows["f0s0"]}
 
 

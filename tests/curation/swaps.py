@@ -51,7 +51,7 @@ class Corpus:
         picked = {
             gene: {labels[id_]: pick.sequence for id_, pick in picks.items()} for gene, picks in selection.picks.items()
         }
-        rows = {gene: update_alignment(each, lineages=lineages)[0].rows() for gene, each in picked.items()}
+        rows = {gene: update_alignment(each, lineages=lineages)[0].rows().sequences() for gene, each in picked.items()}
         return cls(tips, rows)
 
     def choose_swaps(self, seed, count=10):
@@ -71,8 +71,8 @@ class Corpus:
         rows = {
             gene: {label: each[swaps.get((label, gene), label)] for label in each} for gene, each in self.rows.items()
         }
-        analysis = Analysis(*concatenate([GeneBlock(gene, each) for gene, each in rows.items()]))
-        tree = root_at_midpoint(run_search(analysis, effort=Effort.FAST).tree)
         genes = {gene: Alignment.from_sequences(each) for gene, each in rows.items()}
+        analysis = Analysis(*concatenate([GeneBlock(gene, each) for gene, each in genes.items()]))
+        tree = root_at_midpoint(run_search(analysis, effort=Effort.FAST).tree)
         flagged = find_suspects(tree, self.tips, genes).keys()
         return len(flagged & swaps.keys()), len(flagged - swaps.keys()) / (sum(map(len, rows.values())) - len(swaps))

@@ -30,7 +30,8 @@ def _from_genes(build: Build, contents: Contents) -> tuple[Alignment, list[Parti
     genes = []
     for name in build.plan.genes:
         rows = GeneAlignment.from_data(read_json(build.iteration.alignment(name))).rows()
-        labelled = dict(sorted((contents.labels[key], row) for key, row in rows.items()))
+        labels = tuple(contents.labels[key] for key in rows.names)
+        labelled = Alignment(labels, rows.rows).take(sorted(labels))
         write_fasta(labelled, build.iteration.fasta(name))
         settings = build.plan.settings["genes"][name]
         genes.append(
