@@ -11,10 +11,7 @@ min_version("9.27")
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/records.smk"
-include: "workflow/rules/align.smk"
-include: "workflow/rules/search.smk"
-include: "workflow/rules/cluster.smk"
-include: "workflow/rules/publish.smk"
+include: "workflow/rules/stages.smk"
 
 
 rule all:

@@ -15,11 +15,11 @@ import yaml
 from pumper.cli.main import dispatch, main
 from pumper.data.alignment_io import write_phylip
 from pumper.data.partitions import write_partitions
-from pumper.iteration.manifest import read_manifest
 from pumper.simulate.flatfile import write_clade
 from pumper.simulate.sequences import simulate_supermatrix
 from pumper.simulate.trees import birth_death_tree
 from pumper.store.layout import Project
+from pumper.tick.usage import measured
 
 SMALL_SEARCH = {"initial_starts": 2, "starts_per_tree": 1, "keep": 2, "effort": "fast"}
 MATRIX, PARTITIONS = simulate_supermatrix(birth_death_tree(16, seed=3), [150, 90], seed=3, missing=0.1)
@@ -62,14 +62,16 @@ def configure(folder, **settings):
     path.write_text(yaml.safe_dump(before | settings, sort_keys=False))
 
 
-def pumper(*arguments, engine=dispatch):
-    """Run a command in this process. A tick's steps are run in order, without Snakemake and its processes.
+def pumper(*arguments, before=lambda step: None):
+    """Run a command in this process, with a tick's batches run in turn by the real `pumper step`.
 
-    `engine` is given the arguments of each step, so that a test can watch them or make one fail.
+    That leaves out Snakemake: its rules, a process for each batch, batches side by side, their threads and their share
+    of the memory. tests/workflow covers those. `before` is given the name of each step that is about to run.
     """
     out, err = io.StringIO(), io.StringIO()
     with (
-        mock.patch("pumper.cli.run.run_snakemake", lambda tick, *_: _run_steps(tick, engine)),
+        mock.patch("pumper.cli.run.run_snakemake", lambda tick, *_: _run_batches(tick)),
+        mock.patch("pumper.cli.step.measured", _watched(before)),
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
     ):
@@ -86,18 +88,19 @@ def tick(project, *options, **keywords):
     return summary(project)
 
 
-def _run_steps(tick, engine):
-    build = tick.build()
-    steps = [["align", gene] for gene in build.plan.aligned if not build.aligned(gene).exists()]
-    steps += [] if build.matrix_size.exists() else [["concatenate"]]
-    tasks = read_manifest(build.folder).values()
-    local = [["task", task.name] for task in tasks if not (build.folder / task.marker).exists()]
-    steps += [["offload"]] if tick.verdict().on_cluster else local
-    for name, *rest in [*steps, ["keep"], ["report"], ["publish"]]:
-        if tick.waiting.exists():
-            return
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            engine(["step", name, str(tick.folder), f"{name}.log", *rest])
+def _run_batches(tick):
+    verdict = tick.verdict()
+    for batch in verdict.batches:
+        if not tick.waiting.exists():
+            dispatch(["step", str(tick.folder), batch.name, "--threads", str(verdict.threads)])
+
+
+def _watched(before):
+    def watch(table):
+        before(table.stem)
+        return measured(table)
+
+    return watch
 
 
 def command(*arguments):

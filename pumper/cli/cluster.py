@@ -10,7 +10,7 @@ from pumper.cluster.check import check_cluster
 from pumper.config import load_config
 from pumper.config.cluster import ClusterSettings
 from pumper.errors import InputError
-from pumper.iteration.stages.offload import withdraw
+from pumper.iteration.offload import withdraw
 from pumper.store.format import refuse_newer
 from pumper.store.layout import Project
 from pumper.tick.lock import lead

@@ -59,3 +59,13 @@ def relaying_progress(relay: Progress) -> Iterator[None]:
         yield
     finally:
         _relay.reset(token)
+
+
+def announce_compiling() -> None:
+    from pumper.kernels import cache
+
+    def announce() -> None:
+        cache.on_compile.clear()
+        show_notice("Compiling the engine for this CPU. This happens once, and takes about half a minute.")
+
+    cache.on_compile[:] = [announce]

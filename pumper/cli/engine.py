@@ -1,7 +1,6 @@
 """The engine's own commands, which need no project."""
 
 import os
-import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from pumper.cli.console import progress, show_notice
+from pumper.cli.console import announce_compiling, progress
 
 if TYPE_CHECKING:
     from pumper.data.tree import Tree
@@ -36,16 +35,6 @@ Constraint = Annotated[Path | None, Option(metavar="TREE", help="A tree whose sp
 Previous = Annotated[Path | None, Option(metavar="JSON", help="The JSON of the earlier search.")]
 
 
-def _announce_compiling() -> None:
-    from pumper.kernels import cache
-
-    def announce() -> None:
-        cache.on_compile.clear()
-        show_notice("Compiling the engine for this CPU. This happens once, and takes about half a minute.")
-
-    cache.on_compile[:] = [announce]
-
-
 @contextmanager
 def open_analysis(
     alignment: Path,
@@ -70,7 +59,7 @@ def open_analysis(
     resources = Resources(threads, None if memory is None else parse_size(memory), spill)
     rows = read_alignment(alignment)
     parts = read_partitions(partitions, rows.num_sites) if partitions else None
-    _announce_compiling()
+    announce_compiling()
     with progress() as report:
         yield Analysis(rows, parts, model, Lengths(branch_lengths.lower()), seed, resources, report)
 
@@ -140,9 +129,10 @@ def search(
     from pumper.search.plans import Effort
 
     checkpoints = Checkpoints(checkpoint, checkpoint_every)
-    for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2) if checkpoint else ():
-        signal.signal(number, lambda *_: setattr(checkpoints, "stop", True))
-    with open_analysis(alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill) as analysis:
+    with (
+        checkpoints.stopped_by_signals(),
+        open_analysis(alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill) as analysis,
+    ):
         chosen = analysis.only(only_partition) if only_partition else analysis
         result = run_search(
             chosen.resampled() if bootstrap else chosen,
@@ -153,7 +143,7 @@ def search(
             backbone=backbone,
             checkpoints=checkpoints,
         )
-    result.write(out)
+        result.write(out)
     checkpoints.discard()
     print(f"Log-likelihood {result.log_likelihood:.3f}, in {out}.tree")
 
@@ -214,5 +204,5 @@ def compile(
     """Compile the engine ahead of its first use."""
     from pumper.cli.warm import compile_engine
 
-    _announce_compiling()
+    announce_compiling()
     compile_engine(everything=everything)

@@ -41,7 +41,7 @@ COMMANDS = {
     "evaluate": Command("engine:evaluate", "Fit the model and branch lengths of a given tree."),
     "compare": Command("engine:compare", "Test several trees against each other."),
     "compile": Command("engine:compile", "Compile the engine ahead of its first use."),
-    "step": Command("step:app", None),
+    "step": Command("step:step", None),
 }
 
 

@@ -15,7 +15,7 @@ import typer
 from pumper.cli.arguments import Folder
 from pumper.cli.console import progress
 from pumper.iteration.build import Options
-from pumper.iteration.manifest import read_manifest
+from pumper.iteration.stages import steps_of
 from pumper.store.layout import Project
 from pumper.tick.folder import Tick
 from pumper.tick.lifecycle import describe_outcome, leading, prepare
@@ -66,8 +66,7 @@ def run_tick(project: Project, options: Options, cores: int | None = None) -> tu
     with _terminable(), leading(tick, options):
         # These are the workflow's first two rules. Run here, they spare a tick without news the start of Snakemake.
         with progress() as report:
-            sync_step(tick, config, report)
-            verdict = plan_step(tick, config, report)
+            verdict = plan_step(tick, config, sync_step(tick, config, report), report)
         if verdict.build:
             with _watcher(tick) as watch:
                 run_snakemake(tick, cores or _usable_cores(), watch)
@@ -97,11 +96,10 @@ def _watcher(tick: Tick) -> Iterator[Callable[[], None]]:
         return
     from pumper.cli.bars import bars
 
-    milestones = [build.aligned(gene) for gene in build.plan.aligned] + [build.matrix_size, build.findings]
-    milestones += [build.folder / task.marker for task in read_manifest(build.folder).values()]
+    milestones = [build.marker(name) for name in steps_of(build.plan)]
 
     def watch() -> None:
-        overall = {f"Iteration {build.plan.number}": (sum(path.exists() for path in milestones), len(milestones) + 1)}
+        overall = {f"Iteration {build.plan.number}": (sum(path.exists() for path in milestones), len(milestones))}
         steps = {f"  {step.name} {step.stage}": (step.done, step.total) for step in tick.activities()}
         draw({**overall, **steps})
 

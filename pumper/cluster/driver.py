@@ -42,6 +42,9 @@ class Owner(Protocol):
     def record(self, jobs: Sequence[Job]) -> None:
         """Keep new or changed jobs, for good."""
 
+    def finish(self, task: Task) -> None:
+        """Note that a task's outputs have arrived whole."""
+
     def keep_log(self, job: Job, log: str) -> None: ...
 
 
@@ -136,7 +139,7 @@ class Driver:
         if not transfer.fetch(remote.shell, remote.folder, self._owner.folder, outputs, checksum_file(job.task)):
             self._fail(job, "left results that are missing or do not match their checksums", log)
             return
-        self.left.pop(job.task).mark_done(self._owner.folder)
+        self._owner.finish(self.left.pop(job.task))
         self._update([replace(job, state=State.DONE, detail="")])
 
     def _settle(self, job: Job, status: str) -> None:

@@ -1,10 +1,6 @@
-"""The unit of engine work, which runs alike here and on a cluster."""
+"""What a cluster's job has to do."""
 
-import os
 from dataclasses import dataclass
-from pathlib import Path
-
-from pumper.data.text import write_text
 
 
 @dataclass(frozen=True)
@@ -27,14 +23,3 @@ class Task:
     after: list[str]
     threads: int = 1
     checkpoint: str | None = None
-
-    @property
-    def marker(self) -> str:
-        """The file that exists once the outputs are whole. It is all that later steps wait for."""
-        return f"tasks/{self.name}.done"
-
-    def mark_done(self, build: Path) -> None:
-        for output in self.outputs:
-            with (build / output).open("rb") as file:
-                os.fsync(file.fileno())
-        write_text(build / self.marker, "")

@@ -76,10 +76,10 @@ class Kinship:
 class Relatives:
     """Judges one gene's sequences against the taxonomy."""
 
-    def __init__(self, gene: Divergence, kinship: Kinship, judged: NDArray[np.intp]) -> None:
+    def __init__(self, gene: Divergence, kinship: Kinship) -> None:
         self.gene, self.kinship, self.tips, self.groups = gene, kinship, kinship.tips, kinship.groups
         self.doubts: dict[int, Doubt] = {}
-        self.usual = self._usual_distances(judged[gene.rows[judged] >= 0])
+        self.usual = self._usual_distances(np.flatnonzero(gene.rows >= 0))
 
     def consider(self, taxon: int, pairs: Pairs) -> None:
         if doubt := self._judge(taxon, pairs):

@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 
 from pumper.curation.divergence import Divergence, Pairs, Table
 from pumper.curation.lineages import Tip
+from pumper.curation.nearby import neighbours_in
 from pumper.curation.relatives import Doubt, Kinship, Relatives
 from pumper.data.alignment import Alignment
-from pumper.data.tree import Tree, prune, tip_ranges, unroot
+from pumper.data.tree import Tree, prune, tips_in_order, unroot
 
 BATCH = 800
-NEIGHBOURS = 8
+RELATIVES = 80
 BLOCK_CELLS = 1_000_000
 CONFLICT = 0.55
 """Two genes conflict when each puts its own two neighbours this much closer than the other's."""
@@ -31,14 +32,17 @@ def find_suspects(
     *,
     protein: Collection[str] = (),
     outgroup: Collection[str] = (),
+    only: Collection[str] | None = None,
 ) -> dict[tuple[str, str], str]:
-    """Return the evidence against sequences, by label and gene."""
+    """Return the evidence against sequences, by label and gene: of all tips, or `only` some and the long branches."""
     tips, by_label = sorted(tips, key=lambda tip: (tip.lineage, tip.label)), {tip.label: tip for tip in tips}
     long_branches = dict(_long_branches(tree, outgroup))
     found: dict[tuple[str, str], str] = {}
     ratios: dict[tuple[str, str], float] = {}
     outside_witnesses = {}
-    for batch, panel in _batches(tree, [tip.label for tip in tips]):
+    everyone = [tip.label for tip in tips]
+    wanted = [label for label in everyone if only is None or label in only or label in long_branches]
+    for batch, panel in _batches(tree, everyone, wanted):
         chosen = [tip for tip in tips if tip.label in panel]
         labels = [tip.label for tip in chosen]
         rows = {name: each.take(filter(panel.__contains__, each.names)) for name, each in alignments.items()}
@@ -63,28 +67,24 @@ def find_suspects(
     return dict(sorted(found.items()))
 
 
-def _batches(tree: Tree, labels: list[str]) -> Iterator[tuple[set[str], set[str]]]:
-    """Yield runs of the labels, which are in taxonomic order, each with the panel that it is compared with.
+def _batches(tree: Tree, labels: list[str], wanted: list[str]) -> Iterator[tuple[set[str], set[str]]]:
+    """Yield runs of the wanted labels, which are in taxonomic order, each with the panel that it is compared with.
 
     The panel is everyone in a small project. In a large one it is the batch, its neighbours in the taxonomy and in the
     tree, and an even sample of the tree, so that time grows linearly.
     """
-    row = [tree.names[tip] for tip in np.argsort(tip_ranges(tree)[0][: tree.num_tips])]
-    place, sample = {label: index for index, label in enumerate(row)}, row[:: max(len(row) // BATCH, 1)]
-    size = BATCH if len(labels) >= 2 * BATCH else len(labels)
-    for start in range(0, len(labels), size):
-        batch = labels[start : start + size]
-        panel = {*sample, *labels[max(start - BATCH // 10, 0) : start + size + BATCH // 10]}
-        for label in batch:
-            panel.update(row[max(place[label] - NEIGHBOURS, 0) : place[label] + NEIGHBOURS + 1])
-        yield set(batch), panel
+    row, is_small = tips_in_order(tree), len(labels) < 2 * BATCH
+    sample, size = row[:: max(len(row) // BATCH, 1)], len(labels) if is_small else BATCH
+    for start in range(0, len(wanted), size):
+        batch = set(wanted[start : start + size])
+        yield batch, {*sample, *neighbours_in(labels, batch, RELATIVES), *neighbours_in(row, batch)}
 
 
 def _misplaced(
     genes: Mapping[str, Divergence], kinship: Kinship, judged: NDArray[np.intp]
 ) -> tuple[dict[tuple[int, str], list[str]], dict[tuple[int, str], Doubt]]:
     """Set some taxa's sequences against the taxonomy and their other genes. Return all evidence, and the taxonomy's."""
-    tips, judges = kinship.tips, {name: Relatives(gene, kinship, judged) for name, gene in genes.items()}
+    tips, judges = kinship.tips, {name: Relatives(gene, kinship) for name, gene in genes.items()}
     conflicts: dict[int, list[tuple[float, str, str]]] = defaultdict(list)
     step = max(1, BLOCK_CELLS // (len(tips) * len(genes)))
     for block in np.array_split(judged, -(-len(judged) // step)):

@@ -4,6 +4,7 @@ A set of tips hashes to the sum of its names' hashes, and a split to the lesser 
 agree between any trees with the same taxa, however these are numbered or rooted.
 """
 
+import functools
 import hashlib
 from collections.abc import Container
 
@@ -12,20 +13,21 @@ from pumper.data.tree import Tree, sum_below
 HASH_BYTES = 16
 
 
+@functools.lru_cache(maxsize=2**18)
 def name_hash(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=HASH_BYTES).digest())
 
 
-def split_hashes(tree: Tree, among: Container[str] | None = None) -> list[int]:
-    """Return the split of the branch above each node, and 0 where a side has fewer than two tips.
+def split_hashes(tree: Tree, among: Container[str] | None = None, *, fewest: int = 2) -> list[int]:
+    """Return the split of the branch above each node, and 0 where a side has fewer than `fewest` tips.
 
     With `among`, only the tips with those names count.
     """
     counted = [among is None or name in among for name in tree.names]
     sums = sum_below(tree, (name_hash(name) if counts else 0 for name, counts in zip(tree.names, counted, strict=True)))
     sizes = sum_below(tree, counted)
-    total, largest = sums[-1], sizes[-1] - 2
-    return [min(side, total - side) if 2 <= size <= largest else 0 for side, size in zip(sums, sizes, strict=True)]
+    total, largest = sums[-1], sizes[-1] - fewest
+    return [min(side, total - side) if fewest <= size <= largest else 0 for side, size in zip(sums, sizes, strict=True)]
 
 
 def splits(tree: Tree, among: Container[str] | None = None) -> set[int]:

@@ -112,6 +112,11 @@ def tip_ranges(tree: Tree) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return np.array(end) - sizes, np.array(end)
 
 
+def tips_in_order(tree: Tree) -> list[str]:
+    """Return the names in a row in which every clade is unbroken."""
+    return [tree.names[tip] for tip in np.argsort(tip_ranges(tree)[0][: tree.num_tips])]
+
+
 def rename(tree: Tree, new_names: Mapping[str, str]) -> Tree:
     """Rename the tips that are in the mapping."""
     names = tuple(new_names.get(name, name) for name in tree.names)

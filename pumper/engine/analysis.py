@@ -78,6 +78,12 @@ class Analysis:
     def scaled(self) -> bool:
         return self.lengths is Lengths.SCALED
 
+    def with_seed(self, seed: int) -> "Analysis":
+        """Another run on the same data, which are not compressed or hashed again."""
+        other = replace(self, seed=seed, began=time.monotonic())
+        vars(other).update(compressed=self.compressed, hashes=self.hashes)
+        return other
+
     def resampled(self) -> "Analysis":
         """One bootstrap replicate: the sites of each partition, drawn with replacement."""
         random, columns = np.random.default_rng([self.seed, 1]), np.arange(self.alignment.num_sites)
@@ -85,9 +91,9 @@ class Analysis:
             columns[sites] = random.choice(sites, len(sites))
         return replace(self, alignment=Alignment(self.alignment.names, self.alignment.rows.take(columns, axis=1)))
 
-    def only(self, partitions: Sequence[str]) -> "Analysis":
-        """These partitions alone, on the taxa that have data in them."""
-        known = {part.name: part for part in self.partitions or ()}
+    def only(self, partitions: Sequence[str], among: Sequence[Partition] | None = None) -> "Analysis":
+        """These partitions alone, on the taxa that have data in them. They are its own, or `among` some others."""
+        known = {part.name: part for part in among or self.partitions or ()}
         if absent := [name for name in partitions if name not in known]:
             raise InputError(f"There is no partition {absent[0]!r}. The partitions are: {', '.join(known) or 'none'}.")
         chosen = [known[name] for name in dict.fromkeys(partitions)]

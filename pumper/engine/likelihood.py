@@ -39,12 +39,14 @@ class Resources:
         memory: A cap on the likelihood buffers in bytes. None takes it from the memory that is available.
         spill: A folder for vectors that do not fit, which are otherwise recomputed.
         repeats: Whether sites that agree within a subtree are computed once.
+        neighbours: How many processes, this one included, divide the available memory.
     """
 
     threads: int = 1
     memory: int | None = None
     spill: Path | None = None
     repeats: bool = True
+    neighbours: int = 1
 
     def usable_threads(self) -> int:
         """Threads spin while they wait, so more of them than there are cores would only get in each other's way."""
@@ -66,7 +68,7 @@ def plan_slots(partitions: Sequence[CompressedPartition], precision: int, resour
     ]
     if resources.memory is not None:
         return share_out(demands, resources.memory)
-    return share_out(demands, max(least_size(demands), int(_USABLE_SHARE * available_memory())))
+    return share_out(demands, max(least_size(demands), int(_USABLE_SHARE * available_memory() / resources.neighbours)))
 
 
 @entry

@@ -39,12 +39,17 @@ def write_details(prefix: str | Path, details: dict[str, Any]) -> None:
 
 
 def read_details(path: str | Path) -> dict[str, Any]:
-    """Read the `PREFIX.json` of an earlier search or evaluation."""
+    """Read the `PREFIX.json` of an earlier search or evaluation.
+
+    It tells which rows have changed since: by their hashes under `taxa`, or else by their names under `changed`.
+    """
     try:
         details = json.loads(read_text(path, what="earlier result"))
     except (json.JSONDecodeError, RecursionError):
         details = None
-    if not isinstance(details, dict) or not isinstance(details.get("taxa"), dict) or not details.get("partitions"):
+    details = details if isinstance(details, dict) else {}
+    tells_changes = isinstance(details.get("taxa"), dict) or isinstance(details.get("changed"), list)
+    if not tells_changes or not details.get("partitions"):
         raise InputError(f"{path} is not the result of a search. Give the PREFIX.json that `pumper search` wrote.")
     return details
 

@@ -1,14 +1,20 @@
 """The work folder in which one iteration is built, and the plan that it follows."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from pumper.iteration.contents import Changes
+from pumper.data.text import write_text
 from pumper.store.files import read_json, write_json
 from pumper.store.iteration_folder import IterationFolder
 from pumper.store.layout import Project
+
+if TYPE_CHECKING:
+    from pumper.data.tree import Tree
+
+# After a change in one of these settings the earlier optimum says little, so the whole tree is searched.
+MOVE_THE_OPTIMUM = {"model", "branch_lengths", "partitions", "constraint", "constraint_rank"}
 
 
 class Options(NamedTuple):
@@ -20,13 +26,32 @@ class Options(NamedTuple):
     wait: bool = True
 
 
-class Verdict(NamedTuple):
-    """What the sync led to. `build` names the work folder of the iteration that is due, if one is."""
+class Batch(NamedTuple):
+    """The steps that one process runs in turn.
 
-    message: str
-    current: int | None
-    build: str | None = None
-    on_cluster: bool = False
+    Attributes:
+        after: The batches that must be done first.
+        abreast: The most batches, this one included, that may be running engine commands while it runs.
+        fills_cores: Whether it is of a stage that divides all the cores among its batches.
+    """
+
+    name: str
+    steps: list[str]
+    after: list[str]
+    abreast: int
+    fills_cores: bool
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Taxa by label. `changed` ones gained, lost or replaced a sequence; `cells` counts such sequences in all taxa."""
+
+    added: list[str]
+    removed: list[str]
+    changed: list[str]
+    renamed: dict[str, str]
+    cells: dict[str, int]
+    settings: list[str]
 
 
 @dataclass(frozen=True)
@@ -39,26 +64,31 @@ class Start:
     tree: int | None = None
 
     @property
+    def part(self) -> str:
+        return f"{self.number:02d}"
+
+    @property
     def name(self) -> str:
-        return f"start-{self.number:02d}"
+        return f"start-{self.part}"
 
     @property
     def search(self) -> str:
-        return f"search-{self.number:02d}"
+        return f"search-{self.part}"
 
 
 @dataclass(frozen=True)
 class Plan:
-    """What is fixed when a build begins. Later steps read this and not the config, which may be edited meanwhile.
+    """What is fixed when a build begins. The stages read this and not the config, which may be edited meanwhile.
 
     Attributes:
         reason: Why the iteration is due.
+        residues: How many each gene has, in all its sequences.
+        protein: The genes that are protein.
         aligned: The genes to align; none for a ready alignment.
-        settings: The config's sections that later steps need, as JSON.
+        settings: The config's sections that the stages need, as JSON.
         inputs: Hashes of what the iteration is made from.
         version: The release that made the plan.
         gene_trees: The genes that get a tree of their own.
-        sampled_outgroup: The names for which the sync has marked taxa as the outgroup.
     """
 
     number: int
@@ -66,15 +96,52 @@ class Plan:
     reason: str
     as_of: str | None
     scratch: bool
-    genes: list[str]
+    num_taxa: int
+    residues: dict[str, int]
+    protein: list[str]
     aligned: list[str]
     starts: list[Start]
     changes: Changes
     settings: dict[str, Any]
     inputs: dict[str, Any]
     version: str
-    gene_trees: list[str] = field(default_factory=list)
-    sampled_outgroup: list[str] = field(default_factory=list)
+    gene_trees: list[str]
+
+    @property
+    def genes(self) -> list[str]:
+        return list(self.residues)
+
+    @property
+    def searches(self) -> list[str]:
+        return [start.part for start in self.starts]
+
+    @property
+    def parent_trees(self) -> list[str]:
+        """The ranks of the parent's kept trees from which searches start."""
+        return list(dict.fromkeys(str(start.tree) for start in self.starts if start.tree))
+
+    @property
+    def replicates(self) -> list[str]:
+        return [f"{number + 1:03d}" for number in range(self.settings.get("bootstrap", {}).get("replicates", 0))]
+
+    @property
+    def gene_searches(self) -> list[str]:
+        """A number for each of `gene_trees`, since a gene's own name need not suit a cluster's job."""
+        return [f"{number + 1:02d}" for number in range(len(self.gene_trees))]
+
+    @property
+    def keeps_optimum(self) -> bool:
+        """Whether the parent's trees and models are still a good guess away from the changed taxa."""
+        return bool(self.parent_trees) and MOVE_THE_OPTIMUM.isdisjoint(self.changes.settings)
+
+    @property
+    def begins_anew(self) -> bool:
+        """Whether support and suspects are worked out for the whole tree, and not only near the changes."""
+        return self.scratch or not self.keeps_optimum
+
+    @property
+    def changed_share(self) -> float:
+        return (len(self.changes.added) + len(self.changes.removed) + len(self.changes.changed)) / self.num_taxa
 
 
 @dataclass(frozen=True)
@@ -97,9 +164,31 @@ class Build:
         write_json(self.folder / "plan.json", asdict(plan))
 
     @property
+    def project(self) -> Project:
+        return Project(self.folder.parents[1])
+
+    @property
     def iteration(self) -> IterationFolder:
         """The files that will be published."""
         return IterationFolder(self.folder / "iteration")
+
+    @property
+    def parent(self) -> IterationFolder:
+        """The published iteration that this one builds on. A first one has none to ask for."""
+        assert self.plan.parent is not None
+        return IterationFolder(self.project.iteration(self.plan.parent))
+
+    @cached_property
+    def new_labels(self) -> dict[str, str]:
+        """Today's label of each of the parent's taxa that is still there, by its label then."""
+        return read_json(self.folder / "labels.json.gz")
+
+    def relabelled(self, tree: "Tree") -> "Tree":
+        """A tree of the parent's under today's labels. A removed taxon gets a name that no label can be."""
+        return replace(tree, names=tuple(self.new_labels.get(old, f"former {old}") for old in tree.names))
+
+    def write_new_labels(self, labels: dict[str, str]) -> None:
+        write_json(self.folder / "labels.json.gz", labels)
 
     @property
     def inventory(self) -> Path:
@@ -107,33 +196,23 @@ class Build:
         return self.folder / "inventory.json"
 
     @property
-    def selection(self) -> Path:
-        return self.folder / "selection.json"
+    def taxa(self) -> Path:
+        return self.folder / "taxa.json.gz"
 
     @property
-    def parent_fits(self) -> Path:
-        """The parent's `fits`, as in `IterationFolder.fits`, and its `labels` by key."""
-        return self.folder / "parent-fits.json.gz"
-
-    @property
-    def matrix_size(self) -> Path:
-        """Written once the supermatrix and everything else that the tasks read are in place."""
-        return self.folder / "supermatrix.json"
+    def whole_genes(self) -> Path:
+        """The partitions of the supermatrix, with each gene's codon positions as one."""
+        return self.folder / "genes.partitions"
 
     @property
     def ranking(self) -> Path:
-        """A row for each search, best first. Written once the best trees are kept."""
+        """A row for each search, best first."""
         return self.folder / "ranking.json"
 
     @property
     def constraint(self) -> Path:
         """The constraint on the iteration's taxa, if there is one."""
         return self.iteration.path / "constraint.tree"
-
-    @property
-    def findings(self) -> Path:
-        """The report's part of summary.json. Written once every other file of the iteration is."""
-        return self.folder / "findings.json"
 
     @property
     def failed(self) -> Path:
@@ -150,10 +229,31 @@ class Build:
         """The jobs that were queued or running when last seen."""
         return self.folder / "cluster-jobs.json"
 
-    def gene_job(self, gene: str) -> Path:
-        """A gene's sequences, its earlier alignment and the settings for aligning it."""
-        return self.folder / "genes" / f"{gene}.json.gz"
+    def sequences(self, gene: str) -> Path:
+        """What is to be aligned, as `GeneSequences`."""
+        return self.folder / "sequences" / f"{gene}.json"
 
     def aligned(self, gene: str) -> Path:
         """Says whether the gene's alignment was extended, rebuilt or unchanged."""
         return self.folder / "aligned" / f"{gene}.json"
+
+    def alignment_status(self, gene: str) -> str:
+        if gene in self.plan.aligned:
+            return read_json(self.aligned(gene))["status"]
+        same = self.plan.parent is not None and not {"matrix", "sites"} & set(self.plan.changes.settings)
+        return "unchanged" if same else "rebuilt"
+
+    @property
+    def builds_on_parent(self) -> bool:
+        """Whether what the parent found away from the changed taxa still holds. Realigning a gene moves every row."""
+        return not self.plan.begins_anew and all(self.alignment_status(gene) != "rebuilt" for gene in self.plan.aligned)
+
+    def result(self, task: str, kind: Literal["tree", "json"]) -> Path:
+        return self.folder / "tasks" / f"{task}.{kind}"
+
+    def marker(self, step: str) -> Path:
+        """Exists once a step's files are whole, and holds its warnings, one to a line."""
+        return self.folder / "done" / f"{step}.done"
+
+    def mark_done(self, step: str, warnings: list[str]) -> None:
+        write_text(self.marker(step), [" ".join(warning.split()) + "\n" for warning in warnings])

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from pumper.iteration.build import Changes
 from pumper.records.selection import Selection, Taxon
 from pumper.store.files import digest
 
@@ -23,18 +24,6 @@ class Contents:
     ids: dict[str, int] = field(default_factory=dict)
     cells: dict[str, dict[str, str]] = field(default_factory=dict)
     analysis: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Changes:
-    """Taxa by label. `changed` ones gained, lost or replaced a sequence; `cells` counts such sequences in all taxa."""
-
-    added: list[str]
-    removed: list[str]
-    changed: list[str]
-    renamed: dict[str, str]
-    cells: dict[str, int]
-    settings: list[str]
 
 
 def describe(selection: Selection, analysis: dict[str, Any], before: Contents) -> Contents:

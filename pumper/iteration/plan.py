@@ -1,23 +1,19 @@
-"""Decides whether an iteration is due, and lays out the folder in which it will be built."""
+"""Decides whether an iteration is due, and whether an unfinished build still stands."""
 
-from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
 from pumper import __version__
 from pumper.config import Config
 from pumper.config.records import RecordsConfig
-from pumper.data.names import match_names
 from pumper.errors import InputError
-from pumper.iteration.build import Build, Options, Plan, Verdict
-from pumper.iteration.contents import Changes, Contents, compare, describe
+from pumper.iteration.build import Build, Changes, Options, Plan
+from pumper.iteration.contents import Contents, compare, describe
 from pumper.iteration.inputs import Inputs
-from pumper.iteration.manifest import write_manifest
-from pumper.iteration.starts import choose_starts, make_tasks
-from pumper.records.ledger import write_decisions
-from pumper.store.files import commit_folder, digest, discard_folder, files_under, read_json, write_json
+from pumper.iteration.stages import steps_of
+from pumper.iteration.starts import choose_starts
+from pumper.store.files import digest, file_digest, read_json
 from pumper.store.iteration_folder import IterationFolder
 from pumper.store.iterations import current_iteration, iteration_numbers
 from pumper.store.layout import Project
@@ -35,8 +31,6 @@ class Proposal:
     inputs: Inputs
     before: Contents
     contents: Contents
-    fits: list[dict[str, Any]]
-    parent: IterationFolder | None
 
 
 def propose(project: Project, config: Config, connection: Connection, inputs: Inputs, options: Options) -> Proposal:
@@ -47,12 +41,12 @@ def propose(project: Project, config: Config, connection: Connection, inputs: In
         raise InputError(f"A tree needs at least {FEWEST_TAXA} taxa, and these were found: {found}. {remedy}.")
     parent = current_iteration(connection)
     number = max(iteration_numbers(connection), default=-1) + 1
-    earlier = None if parent is None else IterationFolder(project.iteration(parent))
-    before = Contents(**read_json(earlier.contents)) if earlier else Contents()
+    folder = None if parent is None else IterationFolder(project.iteration(parent))
+    before = Contents(**read_json(folder.contents)) if folder else Contents()
     contents = describe(inputs.selection, inputs.analysis, before)
     changes = compare(before, contents)
     carried_over = len(contents.labels) - len(changes.added) >= FEWEST_TAXA
-    fits = read_json(earlier.fits)[: config.search.keep] if earlier and carried_over else []
+    num_kept = min(len(read_json(folder.fits)), config.search.keep) if folder and carried_over else 0
     every = config.search.scratch_every
     scratch = options.scratch or bool(every and number % every == 0)
     plan = Plan(
@@ -61,13 +55,18 @@ def propose(project: Project, config: Config, connection: Connection, inputs: In
         reason="the first iteration" if parent is None else _reason(changes, config.update.min_new, options),
         as_of=options.as_of,
         scratch=scratch,
-        genes=list(contents.cells),
+        num_taxa=len(contents.labels),
+        residues={
+            gene: sum(len(pick.sequence) for pick in row.values()) for gene, row in inputs.selection.picks.items()
+        },
+        protein=inputs.selection.protein,
         aligned=[] if inputs.ready else list(contents.cells),
-        starts=choose_starts(config.search, number, len(fits), scratch=scratch),
+        starts=choose_starts(config.search, number, num_kept, scratch=scratch),
         changes=changes,
         settings={"search": config.search.model_dump(exclude={"threads", "memory"}), **inputs.analysis},
         inputs={
             "records_config": digest(config.model_dump_json(include=set(RecordsConfig.model_fields))),
+            "parent": folder and file_digest(folder.fits),
             "taxa": digest(contents.labels),
             "sequences": {gene: digest(cells) for gene, cells in contents.cells.items()},
         },
@@ -75,31 +74,8 @@ def propose(project: Project, config: Config, connection: Connection, inputs: In
         gene_trees=[
             gene for gene, cells in contents.cells.items() if config.support.gene_trees and len(cells) >= FEWEST_TAXA
         ],
-        sampled_outgroup=list(config.sampling.outgroup),
     )
-    return Proposal(plan, inputs, before, contents, fits, earlier)
-
-
-def plan_iteration(project: Project, config: Config, connection: Connection, proposal: Proposal) -> Verdict:
-    """Carry on with an unfinished build if it still stands, or else begin the proposed one if that is due."""
-    plan = proposal.plan
-    chosen = next((build for build in Build.unfinished(project) if _still_stands(build, plan, config)), None)
-    for build in Build.unfinished(project):
-        if build != chosen:
-            discard_folder(build.folder)
-    if chosen is None and not plan.reason:
-        return Verdict(describe_proposal(plan, config), plan.parent)
-    if chosen is None:
-        chosen = Build(project.work / f"{plan.number:03d}")
-        staging = Build(project.work / f".{chosen.folder.name}.partial")
-        _lay_out(staging, config, connection, proposal)
-        write_json(staging.inventory, files_under(staging.folder))
-        discard_folder(chosen.folder)
-        commit_folder(staging.folder, chosen.folder)
-    # Threads and memory never change a result, so editing them costs no finished search.
-    write_manifest(make_tasks(chosen.plan, config.search, constrained=chosen.constraint.exists()), chosen.folder)
-    chosen.failed.unlink(missing_ok=True)
-    return Verdict(describe_proposal(chosen.plan, config), plan.parent, chosen.folder.name)
+    return Proposal(plan, inputs, before, contents)
 
 
 def describe_proposal(plan: Plan, config: Config) -> str:
@@ -124,15 +100,18 @@ def _reason(changes: Changes, min_new: int, options: Options) -> str:
     return "--scratch" if options.scratch else "--force" if options.force else ""
 
 
-def _still_stands(build: Build, wanted: Plan, config: Config) -> bool:
+def still_stands(build: Build, wanted: Plan, config: Config) -> bool:
+    """Tell whether an unfinished build may be carried on in place of the wanted one."""
     try:
         begun = build.plan
-        if not _is_whole(build, config):
+        if not _is_whole(build):
             return False
     except (FileNotFoundError, ValueError, TypeError, KeyError):
         return False
     alike = ("version", "number", "parent", "settings")
     if any(getattr(begun, name) != getattr(wanted, name) for name in alike) or wanted.scratch > begun.scratch:
+        return False
+    if begun.inputs["parent"] != wanted.inputs["parent"]:
         return False
     if all(begun.inputs[name] == wanted.inputs[name] for name in ("taxa", "sequences")):
         return True
@@ -141,50 +120,7 @@ def _still_stands(build: Build, wanted: Plan, config: Config) -> bool:
     return config.follows_ncbi and same_question and (build.folder / "tasks").exists() and not build.failed.exists()
 
 
-def _is_whole(build: Build, config: Config) -> bool:
+def _is_whole(build: Build) -> bool:
     """Scratch disks purge old files, and no step would write a second time what is marked as done."""
-    done = [task for task in make_tasks(build.plan, config.search) if (build.folder / task.marker).exists()]
-    expected = [*read_json(build.inventory), *(name for task in done for name in (*task.inputs, *task.outputs))]
-    return all((build.folder / name).exists() for name in set(expected))
-
-
-def _lay_out(build: Build, config: Config, connection: Connection, proposal: Proposal) -> None:
-    selection, folder = proposal.inputs.selection, build.iteration
-    build.write_plan(proposal.plan)
-    selection.save(build.selection)
-    write_json(build.parent_fits, {"fits": proposal.fits, "labels": proposal.before.labels})
-    write_json(folder.contents, asdict(proposal.contents))
-    selection.write_taxa(folder.taxa)
-    write_decisions(connection, selection, proposal.plan.number, folder, config.retain)
-    if config.tree.constraint or config.tree.constraint_rank:
-        from pumper.iteration.constraint import write_constraint
-
-        write_constraint(config.tree, selection.taxa, build.constraint)
-    if proposal.inputs.ready:
-        proposal.inputs.ready.save(build.folder)
-        return
-    keys = {taxon: key for key, taxon in proposal.contents.ids.items()}
-    lineages = {keys[taxon.id]: [name for _, name in taxon.lineage] for taxon in selection.taxa}
-    if config.align.guide_tree:
-        lineages = _guide_lineages(config.align.guide_tree, proposal.contents.labels)
-    parent = None if "guide_tree" in proposal.plan.changes.settings else proposal.parent
-    for gene, picks in selection.picks.items():
-        sequences = {keys[taxon]: pick.sequence for taxon, pick in picks.items()}
-        job = {
-            "sequences": sequences,
-            "lineages": {key: lineages[key] for key in sequences if key in lineages},
-            "previous": read_json(parent.alignment(gene)) if parent and parent.alignment(gene).exists() else None,
-            "rebuild_growth": config.align.rebuild_growth,
-        }
-        write_json(build.gene_job(gene), job)
-
-
-def _guide_lineages(path: Path, labels: dict[str, str]) -> dict[str, list[str]]:
-    from pumper.align.grouping import tree_lineages
-    from pumper.data.newick import read_tree
-
-    by_tip = tree_lineages(read_tree(path))
-    tips = match_names(labels.values(), by_tip)
-    if not tips:
-        raise InputError(f"The guide tree {path} has none of the project's taxa. Label its tips as Genus_species.")
-    return {key: list(by_tip[tips[label]]) for key, label in labels.items() if label in tips}
+    written = (name for step in steps_of(build.plan).values() if step.is_done(build) for name in step.writes)
+    return all((build.folder / name).exists() for name in (*read_json(build.inventory), *written))

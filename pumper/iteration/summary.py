@@ -13,8 +13,8 @@ from pumper.store.journal import timestamp
 LIBRARIES = ("biopython", "numba", "numpy", "snakemake")
 
 
-def summarise(build: Build) -> dict[str, Any]:
-    """Return what is known as soon as the best trees are kept. The report's findings are added to it."""
+def summarise(build: Build, num_sites: int) -> dict[str, Any]:
+    """Return what is known as soon as the best trees are kept. The later stages' findings are added to it."""
     plan, ranking = build.plan, read_json(build.ranking)
     best = {row["kind"]: row["log_likelihood"] for row in reversed(ranking)}
     files = {path.name: file_digest(path) for path in (build.iteration.supermatrix, build.iteration.partitions)}
@@ -26,13 +26,14 @@ def summarise(build: Build) -> dict[str, Any]:
         "as_of": plan.as_of,
         "reason": plan.reason,
         "log_likelihood": ranking[0]["log_likelihood"],
-        **read_json(build.matrix_size),
+        "num_taxa": plan.num_taxa,
+        "num_sites": num_sites,
         "added": plan.changes.added,
         "removed": plan.changes.removed,
         "changed": plan.changes.changed,
         "renamed": plan.changes.renamed,
         "sequences": plan.changes.cells,
-        "alignment": {gene: _alignment_status(build, gene) for gene in plan.genes},
+        "alignment": {gene: build.alignment_status(gene) for gene in plan.genes},
         "winner": ranking[0]["kind"],
         "best_by_kind": best,
         "seeds": [start.seed for start in plan.starts],
@@ -41,10 +42,3 @@ def summarise(build: Build) -> dict[str, Any]:
         "input_hashes": {"taxa": plan.inputs["taxa"], "sequences": plan.inputs["sequences"], **files},
         "versions": {"pumper": __version__, "python": platform.python_version()} | {n: version(n) for n in LIBRARIES},
     }
-
-
-def _alignment_status(build: Build, gene: str) -> str:
-    if gene in build.plan.aligned:
-        return read_json(build.aligned(gene))["status"]
-    same = build.plan.parent is not None and not {"matrix", "sites"} & set(build.plan.changes.settings)
-    return "unchanged" if same else "rebuilt"

@@ -9,10 +9,11 @@ from sqlalchemy import Connection
 from pumper.data.newick import read_tree
 from pumper.data.text import iter_lines
 from pumper.errors import PumperError
+from pumper.iteration.stages import always_published
 from pumper.progress import Progress
 from pumper.store.database import open_store
 from pumper.store.files import file_digest, read_json
-from pumper.store.format import refuse_newer
+from pumper.store.format import FOLDER_FORMAT, refuse_newer
 from pumper.store.iteration_folder import IterationFolder
 from pumper.store.iterations import Index, current_iteration, index_of, iteration_numbers, load_index, whole_iterations
 from pumper.store.layout import Project
@@ -60,7 +61,7 @@ def _check_folder(folder: IterationFolder) -> Iterator[str]:
         yield f"{folder.checksums} is missing or damaged"
         return
     faults = [fault for name, checksum in checksums.items() if (fault := _check_file(folder.path / name, checksum))]
-    yield from faults if faults or folder.is_thinned else _check_taxa(folder)
+    yield from faults if faults or folder.is_thinned else _check_content(folder, checksums)
 
 
 def _check_file(path: Path, checksum: str) -> str | None:
@@ -69,8 +70,10 @@ def _check_file(path: Path, checksum: str) -> str | None:
     return None if file_digest(path) == checksum else f"{path} has changed since it was published"
 
 
-def _check_taxa(folder: IterationFolder) -> Iterator[str]:
+def _check_content(folder: IterationFolder, checksums: dict[str, str]) -> Iterator[str]:
     try:
+        expected = always_published() if folder.read_summary().get("format") == FOLDER_FORMAT else []
+        yield from (f"{folder.checksums} does not list {name}" for name in expected if name not in checksums)
         labels = sorted(read_json(folder.contents)["labels"].values())
         rows = [line.partition(" ")[0] for line in iter_lines(folder.supermatrix)][1:]
         named = {"best.tree": read_tree(folder.best_tree).names, "supermatrix.phy": rows}

@@ -2,18 +2,19 @@
 
 import json
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from pumper.config import Config
 from pumper.data.names import name_key
 from pumper.genbank.record import unversioned
 from pumper.records.reasons import Cause, Reason
 from pumper.records.selection import OWN, Selection
-from pumper.store.files import read_json, write_json
+from pumper.store.files import read_json
 from pumper.store.iteration_folder import IterationFolder
 from pumper.store.layout import Project
+
+if TYPE_CHECKING:
+    from pumper.config import Config
 
 _FORMAT_1 = re.compile(r"\D*(\d+): (.*)", re.DOTALL)
 """The iteration and the evidence, which a folder of format 1 holds only as a sentence."""
@@ -43,7 +44,7 @@ class Exclusions:
         return next(filter(None, (self.reasons.get((gene, _key(form))) for form in forms)), None)
 
 
-def load_exclusions(project: Project, config: Config) -> Exclusions:
+def load_exclusions(project: Project, config: "Config") -> Exclusions:
     reasons = {}
     if config.suspects.remove:
         for gene, accession, species, iteration, evidence in read_removals(IterationFolder(project.latest)):
@@ -54,20 +55,19 @@ def load_exclusions(project: Project, config: Config) -> Exclusions:
     return Exclusions(reasons)
 
 
-def is_accepted(config: Config, accession: str, species: str) -> bool:
+def is_accepted(config: "Config", accession: str, species: str) -> bool:
     """Whether the user vouches for a sequence."""
     accepted = {_key(name) for name in (*config.suspects.accept, *config.filters.force_accessions)}
     return not accepted.isdisjoint(map(_key, (accession, unversioned(accession), species)))
 
 
-def write_removals(folder: IterationFolder, selection: Selection, suspects: Iterable[Removal]) -> None:
-    """List an iteration's suspects, and those that its selection left out: they are in no tree to be found again."""
-    earlier = [
-        (gene, accession, species, *reason.facts)
+def removed_earlier(selection: Selection) -> list[Removal]:
+    """Return the suspects that a selection left out. They are in no tree to be found again, so they are remembered."""
+    return [
+        Removal(gene, accession, species, int(reason.facts[0]), str(reason.facts[1]))
         for accession, gene, reason, species in selection.decisions
         if reason.cause is Cause.REMOVED_SUSPECT
     ]
-    write_json(folder.suspects, [*earlier, *suspects])
 
 
 def read_removals(folder: IterationFolder) -> list[Removal]:

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from pumper.data.alignment import Alignment, Partition
-from pumper.data.alignment_io import read_alignment, write_phylip
+from pumper.data.alignment_io import read_alignment
 from pumper.data.alphabet import DNA, check_characters
 from pumper.data.names import safe_labels
-from pumper.data.partitions import format_ranges, read_partitions, write_partitions
+from pumper.data.partitions import format_ranges, read_partitions
 from pumper.engine.patterns import choose_spec
 from pumper.errors import PumperWarning
 from pumper.records.exclusions import Exclusions
@@ -35,16 +35,6 @@ class ReadyAlignment:
             "partitions": [[part.name, part.model] for part in self.partitions],
             "sites": digest([list(format_ranges(part.sites)) for part in self.partitions]),
         }
-
-    def save(self, folder: Path) -> None:
-        """Keep a copy, which the user cannot edit under a running build."""
-        write_phylip(self.alignment, folder / "ready.phy")
-        write_partitions(self.partitions, folder / "ready.partitions")
-
-
-def load_ready(folder: Path) -> tuple[Alignment, list[Partition]]:
-    alignment = read_alignment(folder / "ready.phy")
-    return alignment, read_partitions(folder / "ready.partitions", alignment.num_sites)
 
 
 def read_ready(

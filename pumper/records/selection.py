@@ -3,17 +3,14 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from pumper.data.text import write_text
+from pumper.data.tables import write_table
 from pumper.records.reasons import Cause, Reason
 
 if TYPE_CHECKING:  # Stages that only read a selection need not load the database's library.
     from pumper.store.decisions import Entry
-
-Cell = str | float | None
 
 EVERY_GENE = "*"
 """The gene of a decision about a whole record."""
@@ -99,16 +96,3 @@ class Selection:
             for taxon in self.taxa
         )
         write_table(path, ["label", "taxid", "species", *self.picks], rows)
-
-
-def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[Cell]]) -> None:
-    """Write tab-separated values. None is an empty cell."""
-    write_text(path, ("\t".join(map(_cell, row)) + "\n" for row in chain([header], rows)))
-
-
-def _cell(value: Cell) -> str:
-    """Keep a user's text in its cell, and keep a spreadsheet from running it as a formula."""
-    if not isinstance(value, str):
-        return "" if value is None else str(value)
-    text = " ".join(value.split())
-    return "'" + text if text.startswith(("=", "+", "-", "@", '"')) else text

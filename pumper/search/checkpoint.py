@@ -1,8 +1,10 @@
 """When a search saves its state: on a timer, and when it is asked to stop."""
 
 import hashlib
+import signal
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -44,6 +46,17 @@ class Checkpoints:
             self._saved_at = time.monotonic()
         if stop:
             raise PumperError(f"Stopped by a signal, with the search saved in {self.path}. Run it again to carry on.")
+
+    @contextmanager
+    def stopped_by_signals(self) -> Iterator[None]:
+        """While the block runs, TERM, USR1 and USR2 save the search and stop it."""
+        numbers = (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2) if self.path else ()
+        before = {number: signal.signal(number, lambda *_: setattr(self, "stop", True)) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
 
     def discard(self) -> None:
         if self.path:

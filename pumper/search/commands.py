@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from pumper.data.names import match_names
+from pumper.data.newick import format_newick
 from pumper.data.tree import Tree
 from pumper.engine.analysis import Analysis
 from pumper.engine.likelihood import DOUBLE, plan_slots
-from pumper.engine.result import Result
+from pumper.engine.result import LENGTH_DIGITS, Result
 from pumper.engine.topology import to_tree
 from pumper.errors import InputError
 from pumper.kernels.struct import Ints
@@ -28,8 +29,12 @@ def run_parsimony(analysis: Analysis, *, start: Tree | None = None, constraint: 
 def _new_taxa(analysis: Analysis, placed: set[str], previous: dict[str, Any]) -> Ints:
     """The rows that the start tree did not place, that the earlier result lacks, or whose sequence has changed."""
     names = analysis.alignment.names
-    earlier = {name: previous["taxa"][old] for old, name in match_names(list(previous["taxa"]), names).items()}
-    new = [name not in placed or earlier.get(name) != analysis.hashes[name] for name in names]
+    if "changed" in previous:
+        placed = placed - set(match_names(map(str, previous["changed"]), names).values())
+    else:
+        earlier = {name: previous["taxa"][old] for old, name in match_names(list(previous["taxa"]), names).items()}
+        placed = {name for name in placed if earlier.get(name) == analysis.hashes[name]}
+    new = [name not in placed for name in names]
     return np.flatnonzero(new).astype(np.int32)
 
 
@@ -79,4 +84,7 @@ def run_search(
 
     work = {"subtrees_tried": search.position.tried, "moves": search.position.moves, "resumed": bool(snapshot)}
     details = {**analysis.describe(search.models, score), "search": kind, "effort": str(effort), **work}
+    if len(search.trees) > 1:
+        trees = (to_tree(own, analysis.alignment.names)[0] for own in search.trees)
+        details["partition_trees"] = [format_newick(tree, digits=LENGTH_DIGITS) for tree in trees]
     return analysis.result(analysis.mean_tree(search.trees), details)

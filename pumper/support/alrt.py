@@ -4,7 +4,7 @@ Each inner branch is set against its two nearest-neighbour interchanges, whose f
 the share of resamplings of the sites in which chance alone would not give the best arrangement such a lead.
 """
 
-from collections.abc import Callable
+import functools
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from pumper.engine.topology import bounded, following, preceding
 from pumper.kernels.compile import entry, inner
 from pumper.kernels.pointers import at
 from pumper.kernels.struct import Doubles, Ints, Longs, Struct
+from pumper.progress import Progress
 
 REPLICATES = 1000
 _MIDDLE = 4  # after the four outer branches, of which 0 and 1 meet at one node and 2 and 3 at the other
@@ -102,25 +103,40 @@ def _score_interchanges(engine: Engine, quartets: Quartets, count: int) -> None:
             _copy_scores(engine, quartets, row)
 
 
-def _resampled_weights(weights: Floats, partitions: Ints, seed: int) -> NDArray[np.float32]:
-    """(columns, replicates): how much more often than in the data each pattern is drawn, within its partition."""
-    random, changes = np.random.default_rng(seed), np.empty((len(weights), REPLICATES), np.float32)
-    for partition in np.unique(partitions):
-        columns = np.flatnonzero(partitions == partition)
-        sites = np.arange(len(columns)).repeat(weights[columns].astype(int))
-        draws = (np.bincount(random.choice(sites, len(sites)), minlength=len(columns)) for _ in range(REPLICATES))
-        changes[columns] = np.stack(list(draws), axis=1) - weights[columns, None]
-    return changes
+@functools.lru_cache(maxsize=8)
+def _draws(seed: int, partition: int, sites: int) -> NDArray[np.int8]:
+    """(sites, replicates): how much more often than once each site is drawn.
+
+    A site's draws depend on its place and not on its pattern, so new taxa leave them as they were, and support does not
+    flicker from one update to the next.
+    """
+    random = np.random.default_rng([seed, partition])
+    counts = [np.bincount(random.integers(sites, size=sites), minlength=sites) for _ in range(REPLICATES)]
+    return np.array(counts, np.int8).T - 1
 
 
-def sh_like_support(likelihood: Likelihood, sides: Ints, seed: int, progress: Callable[[int], object]) -> Floats:
+def _resampled_weights(likelihood: Likelihood, seed: int) -> NDArray[np.float32]:
+    """(patterns of all pieces, replicates): how much more often than in the data each is drawn within its partition."""
+    by_partition = []
+    for number, partition in enumerate(likelihood.partitions):
+        draws = _draws(seed, number, len(partition.sites))[np.argsort(partition.pattern_of, kind="stable")]
+        firsts = np.cumsum(partition.weights, dtype=int) - partition.weights.astype(int)
+        by_partition.append(np.add.reduceat(draws, firsts, dtype=np.float32))
+    rows = []
+    for cut, piece in zip(likelihood.cuts, likelihood.engine.pieces, strict=True):
+        padding = piece.buffers.patterns - (cut.end - cut.begin)
+        rows += [by_partition[cut.partition][cut.begin : cut.end], np.zeros((padding, REPLICATES), np.float32)]
+    return np.concatenate(rows)
+
+
+def sh_like_support(likelihood: Likelihood, sides: Ints, seed: int, progress: Progress) -> Floats:
     """Return the support, from 0 to 100, of the inner branch of each side. The tree should be fully fitted."""
     likelihood.score()
     pieces, linked_sets = likelihood.engine.pieces, likelihood.engine.num_sets
     widths = [piece.buffers.patterns for piece in pieces]
     own = np.concatenate([piece.buffers.site_scores for piece in pieces])
     weights = np.concatenate([piece.buffers.weights for piece in pieces])
-    changes = _resampled_weights(weights, np.repeat([cut.partition for cut in likelihood.cuts], widths), seed)
+    changes = _resampled_weights(likelihood, seed)
     quartets = Quartets(
         ends=np.zeros(4 * linked_sets, np.int32),
         lengths=np.zeros(5 * linked_sets),
@@ -138,5 +154,5 @@ def sh_like_support(likelihood: Likelihood, sides: Ints, seed: int, progress: Ca
         chance = (differences.astype(np.float32) @ changes).reshape(len(chunk), 2, REPLICATES)
         ranked = np.sort(np.concatenate([chance, np.zeros_like(chance[:, :1])], axis=1), axis=1)
         support[begin : begin + step] = 100 * (lead[:, None] > ranked[:, 2] - ranked[:, 1] + _MARGIN).mean(axis=1)
-        progress(begin + len(chunk))
+        progress("Support", begin + len(chunk), len(sides))
     return support

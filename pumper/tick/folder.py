@@ -3,6 +3,7 @@
 import json
 import os
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,9 +11,36 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pumper.errors import InputError, PumperError
-from pumper.iteration.build import Build, Options, Verdict
+from pumper.iteration.build import Batch, Build, Options
 from pumper.store.files import read_json, write_json
 from pumper.store.layout import Project
+
+
+class Verdict(NamedTuple):
+    """What the sync led to. `build` names the work folder of the iteration that is due, if one is.
+
+    The rest says how this tick runs what is left of it. Since none of that changes a result, editing it in the config
+    costs no finished step.
+    """
+
+    message: str
+    current: int | None
+    build: str | None = None
+    batches: Sequence[Batch] = ()
+    threads: int = 1
+    memory: str | None = None
+
+    def batch(self, name: str) -> Batch:
+        return next(batch for batch in self.batches if batch.name == name)
+
+    def threads_of(self, name: str, cores: int) -> int:
+        """The aligner takes the cores that the other genes leave, and the engine as many as the config says."""
+        sharing = sum(batch.fills_cores for batch in self.batches) if self.batch(name).fills_cores else 0
+        return max(1, cores // sharing) if sharing else min(self.threads, cores)
+
+    def neighbours_of(self, name: str, cores: int) -> int:
+        """The most batches that run at once beside this one, itself included."""
+        return min(self.batch(name).abreast, cores // self.threads_of(name, cores))
 
 
 class Activity(NamedTuple):
@@ -56,9 +84,9 @@ class Tick:
     def verdict_file(self) -> Path:
         return self.folder / "verdict.json"
 
-    @property
-    def offloaded(self) -> Path:
-        return self.folder / "offloaded"
+    def receipt(self, build: str, batch: str) -> Path:
+        """What tells Snakemake that a batch is done. That of the last holds a copy of the published tree."""
+        return self.folder / build / f"{batch}.done"
 
     @property
     def waiting(self) -> Path:
@@ -67,8 +95,10 @@ class Tick:
 
     @property
     def best_tree(self) -> Path:
-        """A copy of the tree that this tick has published."""
-        return self.folder / "best.tree"
+        """A copy of the tree that this tick has published, given that an iteration is due."""
+        verdict = self.verdict()
+        assert verdict and verdict.build
+        return self.receipt(verdict.build, verdict.batches[-1].name)
 
     def begin(self, options: Options) -> None:
         write_json(self.folder / "options.json", options._asdict())
@@ -79,7 +109,10 @@ class Tick:
         return Options(**read_json(self.folder / "options.json"))
 
     def verdict(self) -> Verdict | None:
-        return Verdict(**read_json(self.verdict_file)) if self.verdict_file.exists() else None
+        if not self.verdict_file.exists():
+            return None
+        saved = read_json(self.verdict_file)
+        return Verdict(**saved | {"batches": [Batch(*batch) for batch in saved["batches"]]})
 
     def build(self) -> Build | None:
         verdict = self.verdict()

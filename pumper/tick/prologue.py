@@ -2,59 +2,85 @@
 
 import sqlite3
 import tempfile
-from collections.abc import Callable
 from contextlib import closing
 from datetime import date
 from pathlib import Path
 
-from sqlalchemy import Engine
+from sqlalchemy import Connection, Engine
 
 from pumper.config import Config, load_config
 from pumper.data.text import write_text
 from pumper.errors import InputError, PumperError
-from pumper.iteration.build import Options, Verdict
+from pumper.iteration.batches import make_batches
+from pumper.iteration.build import Build, Options
 from pumper.iteration.inputs import Inputs, from_ready, from_records
 from pumper.iteration.models import check_models, protein_matrix
-from pumper.iteration.plan import describe_proposal, plan_iteration, propose
+from pumper.iteration.plan import Proposal, describe_proposal, propose, still_stands
+from pumper.iteration.stages import steps_of
 from pumper.progress import Progress
 from pumper.records.exclusions import load_exclusions
 from pumper.records.ready import read_ready
 from pumper.records.selection import Selection
 from pumper.store.database import open_store
 from pumper.store.decisions import load_last_sync, save_last_sync
-from pumper.store.files import write_json
+from pumper.store.files import commit_folder, discard_folder, write_json
 from pumper.store.format import refuse_newer
 from pumper.store.layout import Project
 from pumper.store.reconcile import enter_folders, reconcile
-from pumper.tick.folder import Tick
+from pumper.tick.folder import Tick, Verdict
 
 
-def sync_step(tick: Tick, config: Config, progress: Progress) -> None:
-    """Reconcile the project, then sync the records and pick from them, which is one transaction."""
+def sync_step(tick: Tick, config: Config, progress: Progress) -> Selection | None:
+    """Reconcile the project, then sync the records and pick from them. A ready alignment has none."""
     database = tick.project.database
     holds_nothing = not (database.exists() or tick.project.published() or config.follows_ncbi)
     try:
         with open_store(database, create=True) as engine:
             reconcile(tick.project, engine)
-            if not config.alignment:
-                _sync(tick.project, config, engine, tick.options, progress).save(tick.selection)
+            selection = None if config.alignment else _sync(tick.project, config, engine, tick.options, progress)
     except InputError:
         if holds_nothing:
             database.unlink(missing_ok=True)
         raise
     write_text(tick.synced, "")
+    return selection
 
 
-def plan_step(tick: Tick, config: Config, progress: Progress) -> Verdict:
-    inputs = _inputs(tick.project, config, lambda: Selection.load(tick.selection), progress)
-    with open_store(tick.project.database) as engine, engine.begin() as connection:
-        proposal = propose(tick.project, config, connection, inputs, tick.options)
-        verdict = plan_iteration(tick.project, config, connection, proposal)
+def plan_step(tick: Tick, config: Config, selection: Selection | None, progress: Progress) -> Verdict:
+    """Carry on with an unfinished build if it still stands, or else begin a new one if that is due."""
+    project = tick.project
+    inputs = _inputs(project, config, selection, progress)
+    with open_store(project.database) as engine, engine.begin() as connection:
+        proposal = propose(project, config, connection, inputs, tick.options)
         if inputs.ready:
             save_last_sync(connection, load_last_sync(connection), inputs.selection.entries())
-    verdict = verdict._replace(on_cluster=config.cluster is not None)
+        build = _choose_build(project, config, connection, proposal)
+    verdict = Verdict(describe_proposal(build.plan if build else proposal.plan, config), proposal.plan.parent)
+    if build:
+        build.failed.unlink(missing_ok=True)
+        # Publishing writes nothing to the build. It is repeated if the iteration has been deleted since.
+        left = [step for step in steps_of(build.plan).values() if not step.is_done(build) or not step.writes]
+        batches = make_batches(build.plan, left, on_cluster=config.cluster is not None)
+        verdict = Verdict(*verdict[:2], build.folder.name, batches, config.search.threads, config.search.memory)
     write_json(tick.verdict_file, verdict._asdict())
     return verdict
+
+
+def _choose_build(project: Project, config: Config, connection: Connection, proposal: Proposal) -> Build | None:
+    plan = proposal.plan
+    chosen = next((build for build in Build.unfinished(project) if still_stands(build, plan, config)), None)
+    for build in Build.unfinished(project):
+        if build != chosen:
+            discard_folder(build.folder)
+    if chosen is None and plan.reason:
+        from pumper.iteration.layout import lay_out
+
+        chosen = Build(project.work / f"{plan.number:03d}")
+        staging = Build(project.work / f".{chosen.folder.name}.partial")
+        lay_out(staging, config, connection, proposal)
+        discard_folder(chosen.folder)
+        commit_folder(staging.folder, chosen.folder)
+    return chosen
 
 
 def preview(project: Project, options: Options, progress: Progress) -> str:
@@ -73,7 +99,8 @@ def preview(project: Project, options: Options, progress: Progress) -> str:
             _copy_database(project.database, copy)
         with open_store(copy, create=True) as engine:
             enter_folders(project, engine)
-            inputs = _inputs(project, config, lambda: _sync(project, config, engine, options, progress), progress)
+            selection = None if config.alignment else _sync(project, config, engine, options, progress)
+            inputs = _inputs(project, config, selection, progress)
             with engine.connect() as connection:
                 return describe_proposal(propose(project, config, connection, inputs, options).plan, config)
 
@@ -86,9 +113,10 @@ def _sync(project: Project, config: Config, engine: Engine, options: Options, pr
     return sync(config, engine, as_of=as_of, force=options.force, exclusions=exclusions, progress=progress)
 
 
-def _inputs(project: Project, config: Config, selection: Callable[[], Selection], progress: Progress) -> Inputs:
-    if not config.alignment:
-        return from_records(config, selection())
+def _inputs(project: Project, config: Config, selection: Selection | None, progress: Progress) -> Inputs:
+    if selection:
+        return from_records(config, selection)
+    assert config.alignment
     progress("reading the alignment", 0, None)
     exclusions = load_exclusions(project, config)
     return from_ready(config, read_ready(config.alignment, config.partitions, protein_matrix(config), exclusions))

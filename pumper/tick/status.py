@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Any
 
 from pumper.iteration.build import Build
-from pumper.iteration.manifest import read_manifest
+from pumper.iteration.stages import steps_of
 from pumper.store.files import read_json
 from pumper.store.format import refuse_newer
 from pumper.store.iteration_folder import IterationFolder
@@ -64,9 +64,9 @@ def _describe_job(job: dict[str, Any]) -> str:
 
 def _unfinished(project: Project, published: list[int]) -> dict[str, int] | None:
     for build in Build.unfinished(project):
-        # A running tick may remove the folder at any moment.
-        with suppress(FileNotFoundError):
+        # A running tick may remove the folder at any moment, and another release's plan is begun anew.
+        with suppress(FileNotFoundError, TypeError):
             if (number := int(build.folder.name)) not in published:
-                done = [(build.folder / task.marker).exists() for task in read_manifest(build.folder).values()]
+                done = [step.is_done(build) for step in steps_of(build.plan).values() if step.stage.engine]
                 return {"iteration": number, "tasks": len(done), "tasks_done": sum(done)}
     return None

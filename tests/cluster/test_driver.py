@@ -30,7 +30,7 @@ class Owner:
         self.folder.mkdir()
         (self.folder / "in").write_text("data")
         self.settings = ClusterSettings(**cluster.settings(pumper=cluster.engine(engine), **settings))
-        self.tasks, self.jobs = tasks, {}
+        self.tasks, self.jobs, self.done = tasks, {}, []
 
     def memory(self):
         return 2**30
@@ -41,9 +41,8 @@ class Owner:
     def keep_log(self, job, log):
         pass
 
-    @property
-    def done(self):
-        return [task.name for task in self.tasks if (self.folder / task.marker).exists()]
+    def finish(self, task):
+        self.done.append(task.name)
 
     def tick(self, wait=True):
         with Shell(self.settings) as shell:

@@ -7,11 +7,10 @@ import subprocess
 import dendropy
 import pytest
 
-from pumper.cli.main import dispatch
 from pumper.data.newick import read_tree, read_trees
 from pumper.data.splits import split_hashes, splits
 from pumper.data.tree import sum_below
-from pumper.iteration.stages.support import outgroup_labels
+from pumper.iteration.taxa import outgroup_labels
 from pumper.records.selection import Taxon
 from pumper.simulate.clade import GENES, simulate_clade
 from tests.needs import program
@@ -174,11 +173,9 @@ def test_the_comparison_holds_numbers_that_a_program_can_read(supported):
 
 
 def test_the_report_is_the_same_on_two_threads(supported, tmp_path):
-    def threaded(arguments):
-        dispatch([*arguments, "--threads", "2"] if arguments[1] == "report" else arguments)
-
     one, two = (copy_project(supported, tmp_path / name) for name in ("one", "two"))
     tick(one, "--scratch")
-    tick(two, "--scratch", engine=threaded)
+    configure(two.folder, search=SMALL_SEARCH | {"threads": 2})
+    tick(two, "--scratch")
     for name in ("kept.trees", "comparison.tsv"):
         assert (one.latest / name).read_bytes() == (two.latest / name).read_bytes()

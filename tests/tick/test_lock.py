@@ -10,7 +10,8 @@ from pumper.tick.lock import BusyError, is_busy, join, lead
 
 HOLD = """
 import pathlib, sys
-from pumper.store import layout, lock
+from pumper.store import layout
+from pumper.tick import lock
 with lock.lead(layout.Project(pathlib.Path(sys.argv[1]))):
     print("held", flush=True)
     sys.stdin.read()

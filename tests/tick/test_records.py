@@ -5,7 +5,6 @@ import re
 
 import pytest
 
-from pumper.cli.main import dispatch
 from pumper.data.alignment_io import read_alignment, read_sequences
 from pumper.data.newick import read_tree
 from pumper.data.splits import robinson_foulds
@@ -50,17 +49,16 @@ def test_a_renamed_species_keeps_its_place_and_realigns_nothing(project):
     write_clade(type(CLADE)(**vars(CLADE) | {"records": records}), project.folder)
     given = {}
 
-    def engine(arguments):
-        dispatch(arguments)
-        if arguments[1] == "concatenate":
+    def before(step):
+        if step == "keep":
             kept = project.work / "001" / "kept"
-            given.update(tree=read_tree(kept / "1.tree"), taxa=read_json(kept / "1.json")["taxa"])
+            given.update(tree=read_tree(kept / "1.tree"), changed=read_json(kept / "1.json")["changed"])
 
-    made = tick(project, engine=engine)
+    made = tick(project, before=before)
     assert (made["renamed"], made["added"], made["removed"]) == ({old.label: new.label}, [], [])
     assert set(made["alignment"].values()) == {"unchanged"}
     before = rename(read_tree(project.iteration(0) / "best.tree"), {old.label: new.label})
-    assert set(given["tree"].names) == set(before.names) == set(given["taxa"])
+    assert set(given["tree"].names) == set(before.names) and not given["changed"]
     assert robinson_foulds(given["tree"], before) == 0
 
 
@@ -96,10 +94,9 @@ def test_bad_input_is_named_and_leaves_the_project_as_it_was(project, settings, 
 
 
 def test_searches_under_way_finish_before_newer_records_from_ncbi_are_taken_up(tmp_path):
-    def interrupt_the_second_search(arguments):
-        if arguments[-1] == "search-02":
+    def interrupt_the_second_search(step):
+        if step == "search-02":
             raise KeyboardInterrupt
-        dispatch(arguments)
 
     def serve(date):
         server.serve("".join(format_record(record) for record in CLADE.records if record.date <= date))
@@ -111,7 +108,7 @@ def test_searches_under_way_finish_before_newer_records_from_ncbi_are_taken_up(t
         ncbi = {"base_url": server.url, "requests_per_second": 1000, "backoff": 0}
         project = clade_project(tmp_path, CLADE, source=None, ncbi=ncbi)
         serve(CLADE.dates[1])
-        assert pumper("run", project.folder, engine=interrupt_the_second_search).status == 130
+        assert pumper("run", project.folder, before=interrupt_the_second_search).status == 130
         serve(CLADE.dates[2])
         sizes = [tick(project)["num_taxa"] for _ in range(2)]
     assert sizes == [len(CLADE.species(date)) for date in CLADE.dates[1:]]

@@ -6,7 +6,6 @@ import sqlite3
 
 import pytest
 
-from pumper.cli.main import dispatch
 from pumper.data.alignment import Alignment
 from pumper.data.alignment_io import read_alignment, write_fasta
 from pumper.data.newick import read_tree, read_trees
@@ -45,13 +44,12 @@ def project(grown, tmp_path):
 
 
 def failing_at(name, error, seen):
-    def engine(arguments):
-        if name in (arguments[1], arguments[-1]):
+    def before(step):
+        if step == name:
             raise error
-        seen.append(arguments[-1])
-        dispatch(arguments)
+        seen.append(step)
 
-    return engine
+    return before
 
 
 def test_an_update_starts_from_the_kept_trees(grown):
@@ -158,10 +156,10 @@ def test_after_a_full_disk_a_plain_run_carries_on_without_repeating_searches(pro
     tick(undisturbed, "--scratch")
     before, after = [], []
     full = OSError(28, "No space left on device")
-    ended = pumper("run", project.folder, "--scratch", engine=failing_at("search-02", full, before))
+    ended = pumper("run", project.folder, "--scratch", before=failing_at("search-02", full, before))
     assert ended.status == 1 and "Free some space" in ended.err
-    assert "3 of" in pumper("status", project.folder).out
-    tick(project, engine=failing_at(None, None, after))
+    assert f"{len(before) - 1} of" in pumper("status", project.folder).out
+    tick(project, before=failing_at(None, None, after))
     assert "search-01" in before and "search-02" in after and not set(before) & set(after)
     assert (project.latest / "best.tree").read_bytes() == (undisturbed.latest / "best.tree").read_bytes()
     assert sorted(path.name for path in project.work.iterdir()) == ["leader.lock", "members.lock"]
@@ -187,7 +185,7 @@ def test_a_stopped_search_resumes_from_its_checkpoint(tmp_path, monkeypatch):
 
 def test_an_unfinished_iteration_is_dropped_when_its_input_is_edited(project):
     write_rows(project.folder, 12)
-    assert pumper("run", project.folder, engine=failing_at("keep", KeyboardInterrupt(), [])).status == 130
+    assert pumper("run", project.folder, before=failing_at("keep", KeyboardInterrupt(), [])).status == 130
     assert json.loads(pumper("status", project.folder, "--json").out)["last_tick"]["outcome"] == "interrupted"
     write_rows(project.folder, 14)
     assert (tick(project)["num_taxa"], project.published()) == (14, [0, 1, 2])
@@ -259,11 +257,10 @@ def test_an_iteration_that_is_swapped_for_its_backup_is_entered_again(project, t
     assert pumper("verify", project.folder).status == 0
 
 
-@pytest.mark.parametrize("name", ["tasks/search-01.tree", "ready.phy", "iteration/taxa.tsv"])
+@pytest.mark.parametrize("name", ["tasks/search-01.tree", "iteration/supermatrix.phy", "iteration/taxa.tsv"])
 def test_an_unfinished_iteration_that_has_lost_a_file_is_begun_anew(project, name):
     write_rows(project.folder, 12)
-    stop = "concatenate" if name == "ready.phy" else "keep"
-    assert pumper("run", project.folder, engine=failing_at(stop, KeyboardInterrupt(), [])).status == 130
+    assert pumper("run", project.folder, before=failing_at("keep", KeyboardInterrupt(), [])).status == 130
     (project.work / "002" / name).unlink()
     assert tick(project)["num_taxa"] == 12 and (project.latest / "taxa.tsv").exists()
 
@@ -279,7 +276,7 @@ def test_why_knows_the_rows_of_a_ready_alignment_that_no_iteration_holds_yet(pro
 def test_only_recent_iterations_keep_their_logs(project, monkeypatch):
     monkeypatch.setattr("pumper.tick.lifecycle.ITERATIONS_WITH_LOGS", 1)
     for name in ("000", "001", "1999"):
-        (project.logs / name).mkdir()
+        (project.logs / name).mkdir(exist_ok=True)
     tick(project)
     assert sorted(path.name for path in project.logs.iterdir() if path.is_dir()) == ["001", "1999"]
 

@@ -26,8 +26,10 @@ def kill_tick(project, wait, *, parent_only, options=()):
 
 def finished_tasks(project):
     """Return the log of each finished task with its time of change, which a second run of the task would alter."""
-    logs = (project.logs / done.parents[1].name / f"{done.stem}.log" for done in project.work.glob("*/tasks/*.done"))
-    return {log: log.stat().st_mtime_ns for log in logs if log.exists()}
+    logs = (
+        project.logs / done.parents[1].name / f"{done.stem}.log" for done in project.work.glob("[0-9]*/done/*.done")
+    )
+    return {log: log.stat().st_mtime_ns for log in logs if log.exists() and log.stem != "publish"}
 
 
 def check_recovery(project, undisturbed, finished, options=()):

@@ -107,7 +107,7 @@ def test_another_snakefile_can_use_ours_as_a_module(first, undisturbed, tmp_path
 
 def test_the_next_run_recovers_from_kills_without_repeating_a_task(project, undisturbed):
     assert kill_tick(project, until(project, "*/plan.json"), parent_only=False)
-    assert kill_tick(project, until(project, "001/tasks/search-*.done"), parent_only=False)
+    assert kill_tick(project, until(project, "001/done/search-*.done"), parent_only=False)
     finished = finished_tasks(project)
     assert (
         finished and json.loads(pumper("status", project.folder, "--json").out)["last_tick"]["outcome"] == "interrupted"

@@ -1,31 +1,29 @@
 """Paths, and the functions that work out a tick's jobs once it is known whether an iteration is due."""
 
+import functools
 import sys
 
 from pumper.cli.console import show_error
-from pumper.iteration.build import Build
 from pumper.errors import EXPECTED, explain
-from pumper.iteration.manifest import read_manifest
-from pumper.tick.workflow import SnakemakeTick
+from pumper.iteration.batches import OFFLOAD
+from pumper.iteration.stages import STAGES
 from pumper.tick.lock import BusyError
+from pumper.tick.workflow import SnakemakeTick
 
 IS_MAIN = workflow.modifier.is_main_snakefile()
 SESSION = SnakemakeTick(config, main=IS_MAIN)
 TICK = SESSION.tick
 PROJECT = TICK.project
-BUILD = Build(PROJECT.work / "{build}")
 ENVIRONMENT = "../envs/pumper.yaml"
-MANIFESTS = {}
 
 
 wildcard_constraints:
     build=r"\d+",
-    gene=r"[\w.-]+",
 
 
-def step(name):
+def step(wildcards):
     """The start of a rule's command. It names the running interpreter, since cron has no environment on its PATH."""
-    return lambda wildcards: [sys.executable, "-P", "-m", "pumper", "step", name, str(TICK.folder)]
+    return [sys.executable, "-P", "-m", "pumper", "step", str(TICK.folder)]
 
 
 def settled(*paths):
@@ -44,68 +42,35 @@ def enter_tick(wildcards):
     return settled(PROJECT.config)
 
 
+@functools.cache
 def verdict():
+    """Until the plan is made this raises, and Snakemake asks again afterwards."""
     checkpoints.plan_iteration.get()
     return TICK.verdict()
-
-
-def due_build():
-    verdict()
-    return TICK.build()
 
 
 def current_tree(wildcards):
     """The best tree as it stands after this tick."""
     enter_tick(wildcards)
-    if due_build() and verdict().on_cluster:
-        checkpoints.offload_tasks.get()
+    if any(batch.name == OFFLOAD for batch in verdict().batches):
+        checkpoints.offload_tasks.get(build=verdict().build)
     if TICK.publishes():
         return str(TICK.best_tree)
     current = verdict().current
     return [] if current is None else str(PROJECT.iteration(current) / "best.tree")
 
 
-def offloaded_inputs(wildcards):
-    return settled(due_build().matrix_size)
+def batches_before(name):
+    return settled(*(TICK.receipt(verdict().build, earlier) for earlier in verdict().batch(name).after))
 
 
-def build_of(wildcards):
-    return Build(PROJECT.work / wildcards.build)
+def earlier_batches(wildcards):
+    return batches_before(wildcards.batch)
 
 
-def aligned_genes(wildcards):
-    build = build_of(wildcards)
-    return settled(*map(build.aligned, build.plan.aligned))
+def batch_threads(wildcards):
+    return verdict().threads_of(wildcards.batch, workflow.cores)
 
 
-def all_cores(wildcards):
-    return workflow.cores
-
-
-def gene_threads(wildcards):
-    return max(1, workflow.cores // len(build_of(wildcards).plan.aligned))
-
-
-def tasks_of(wildcards):
-    if wildcards.build not in MANIFESTS:
-        MANIFESTS[wildcards.build] = read_manifest(build_of(wildcards).folder)
-    return MANIFESTS[wildcards.build]
-
-
-def task_inputs(wildcards):
-    build, tasks = build_of(wildcards), tasks_of(wildcards)
-    return settled(build.matrix_size, *(build.folder / tasks[name].marker for name in tasks[wildcards.task].after))
-
-
-def task_threads(wildcards):
-    return tasks_of(wildcards)[wildcards.task].threads
-
-
-def finished_tasks(wildcards):
-    return settled(*(build_of(wildcards).folder / task.marker for task in tasks_of(wildcards).values()))
-
-
-def finished_build(wildcards):
-    """What must be there before an iteration is published. A step that adds a file to it is listed here."""
-    build = due_build()
-    return settled(build.findings)
+def batch_neighbours(wildcards):
+    return verdict().neighbours_of(wildcards.batch, workflow.cores)

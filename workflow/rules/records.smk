@@ -6,17 +6,15 @@ rule sync_records:
         TICK.synced,
     log:
         PROJECT.logs / "sync.log",
-    benchmark:
-        PROJECT.logs / "sync.tsv"
     conda:
         ENVIRONMENT
     threads: 1
     resources:
         mem_mb=1000,
     params:
-        step=step("sync"),
+        step=step,
     shell:
-        "{params.step:q} {log:q} > {log:q} 2>&1"
+        "{params.step:q} sync >> {log:q} 2>&1"
 
 
 checkpoint plan_iteration:
@@ -27,14 +25,12 @@ checkpoint plan_iteration:
         TICK.verdict_file,
     log:
         PROJECT.logs / "plan.log",
-    benchmark:
-        PROJECT.logs / "plan.tsv"
     conda:
         ENVIRONMENT
     threads: 1
     resources:
         mem_mb=1000,
     params:
-        step=step("plan"),
+        step=step,
     shell:
-        "{params.step:q} {log:q} > {log:q} 2>&1"
+        "{params.step:q} plan >> {log:q} 2>&1"

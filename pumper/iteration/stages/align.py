@@ -2,23 +2,28 @@
 
 from pumper.align.gene import GeneAlignment
 from pumper.align.update import update_alignment
-from pumper.iteration.build import Build
-from pumper.progress import Progress
+from pumper.data.alignment import Alignment
+from pumper.data.alignment_io import write_fasta
+from pumper.iteration.sequences import GeneSequences
+from pumper.iteration.work import Work
 from pumper.store.files import read_json, write_json
 
 
-def align_gene(build: Build, gene: str, *, threads: int, progress: Progress) -> None:
-    job = read_json(build.gene_job(gene))
-    settings = build.plan.settings["genes"][gene]
+def run(work: Work, gene: str) -> None:
+    build, settings = work.build, work.plan.settings["genes"][gene]
+    given = GeneSequences.load(build.sequences(gene))
     alignment, status = update_alignment(
-        job["sequences"],
-        job["previous"] and GeneAlignment.from_data(job["previous"]),
-        lineages=job["lineages"],
+        given.sequences,
+        GeneAlignment.from_data(read_json(build.parent.alignment(gene))) if given.extends_parent else None,
+        lineages=given.lineages,
         protein=settings["protein"],
         mad=settings["mad"],
-        rebuild_growth=job["rebuild_growth"],
-        threads=threads,
-        progress=lambda done, total: progress("aligning", done, total),
+        rebuild_growth=given.rebuild_growth,
+        threads=work.threads,
+        progress=lambda done, total: work.progress("aligning", done, total),
     )
     write_json(build.iteration.alignment(gene), alignment.to_data())
+    rows = alignment.rows()
+    labels = tuple(given.labels[key] for key in rows.names)
+    write_fasta(Alignment(labels, rows.rows).take(sorted(labels)), build.iteration.fasta(gene))
     write_json(build.aligned(gene), {"status": status})

@@ -4,29 +4,31 @@ import os
 import shutil
 from pathlib import Path
 
-from pumper.iteration.build import Build
-from pumper.iteration.summary import summarise
+from pumper.iteration.stages import steps_of
+from pumper.iteration.work import Work
 from pumper.store.database import open_store
-from pumper.store.files import commit_folder, discard_folder, files_under, read_json, write_json
+from pumper.store.files import commit_folder, discard_folder, read_json
 from pumper.store.iteration_folder import IterationFolder
-from pumper.store.layout import Project
 from pumper.store.reconcile import reconcile
 
 
-def publish(project: Project, build: Build) -> IterationFolder:
+def run(work: Work) -> None:
     """The rename of the folder is the commit point. What follows it, the next tick would do as well."""
+    build, project = work.build, work.build.project
     target = project.iteration(build.plan.number)
     # Staged beside its target, because `iterations` may be a link to another file system.
     staging = IterationFolder(target.with_name(f".{target.name}.partial"))
     discard_folder(staging.path)
-    for name in files_under(build.iteration.path):
-        _link_or_copy(build.iteration.path / name, staging.path / name)
-    write_json(staging.summary, summarise(build) | read_json(build.findings))
+    for name in [
+        *read_json(build.inventory),
+        *(name for step in steps_of(build.plan).values() for name in step.writes),
+    ]:
+        if name.startswith("iteration/"):
+            _link_or_copy(build.folder / name, staging.path / name.removeprefix("iteration/"))
     staging.write_checksums()
     commit_folder(staging.path, target)
     with open_store(project.database, create=True) as engine:
         reconcile(project, engine)
-    return IterationFolder(target)
 
 
 def _link_or_copy(source: Path, target: Path) -> None:

@@ -1,27 +1,20 @@
-"""Completes an iteration once its best trees are kept: support, suspects, changes, exports and report.html."""
+"""Writes summary.json, the exports and report.html."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
-from pumper.config import Config
-from pumper.curation.lineages import Tip, higher_taxa, shared_taxa
-from pumper.curation.suspects import find_suspects
-from pumper.data.alignment_io import read_alignment
+import numpy as np
+from numpy.typing import NDArray
+
+from pumper.data.newick import read_tree
 from pumper.data.text import write_text
-from pumper.engine.likelihood import Resources
-from pumper.engine.memory import parse_size
-from pumper.errors import PumperError, PumperWarning
-from pumper.iteration.build import Build
-from pumper.iteration.changes import describe_changes
-from pumper.iteration.stages.support import Assessment, assess
+from pumper.data.tree import Tree, order_tips
+from pumper.errors import PumperError
+from pumper.iteration.stages import steps_of
 from pumper.iteration.summary import summarise
-from pumper.progress import Progress
-from pumper.records.exclusions import Removal, config_line, is_accepted, write_removals
-from pumper.records.selection import OWN, Selection, write_table
+from pumper.iteration.work import Work
 from pumper.report import exports
-from pumper.report.content import Report, Suspect
+from pumper.report.content import SUPPORT_TITLES, Report, Suspect
 from pumper.report.figure import figure
 from pumper.report.page import page
 from pumper.store.files import files_under, read_json, write_json
@@ -37,93 +30,60 @@ EXPORTS = {
 HISTORY = ("iteration", "created", "as_of", "num_taxa", "num_sites", "log_likelihood", "winner")
 
 
-def report_iteration(project: Project, build: Build, config: Config, threads: int, progress: Progress) -> None:
-    """Nothing that is taken from `config`, which may have been edited since the plan, shapes a tree."""
-    folder, selection = build.iteration.path, Selection.load(build.selection)
-    tips = _tips(selection, public=bool(build.plan.aligned))
-    resources = Resources(threads, parse_size(config.search.memory) if config.search.memory else None)
-    with _noting_warnings() as notes:
-        assessed = assess(build, selection.taxa, resources, progress)
-    progress("looking for suspects", 0, None)
-    suspects = _suspects(build, config, selection, assessed, tips)
-    changes = None
-    if build.plan.parent is not None:
-        changes = describe_changes(build, IterationFolder(project.iteration(build.plan.parent)), assessed.tree, tips)
-        write_json(folder / "changes.json", changes)
-    progress("writing the report", 0, None)
-    title = _title(project, config, tips)
-    findings = {"title": title, "num_suspects": len(suspects), "outgroup": assessed.outgroup}
-    summary = summarise(build) | findings
-    written = {*files_under(folder), "summary.json", *(f"exports/{name}" for name in EXPORTS)}
+def run(work: Work) -> None:
+    build, folder, tree = work.build, work.build.iteration.path, work.best_tree
+    suspects = [Suspect(*row) for row in read_json(build.folder / "suspects.json")]
+    best = read_json(build.iteration.fits)[0]["result"]
+    summary = summarise(build, best["num_sites"]) | {"title": work.taxa.title, "num_suspects": len(suspects)}
+    summary |= read_json(build.folder / "root.json")
+    write_json(build.iteration.summary, summary)
+    written = {*files_under(folder), *(f"exports/{name}" for name in EXPORTS)}
     report = Report(
-        title=title,
+        title=work.taxa.title,
         summary=summary,
-        tree=assessed.tree,
-        tips=[tips[label] for label in assessed.tree.names],
-        supports=assessed.supports,
-        genes=_genes(build, selection),
+        tree=tree,
+        tips=[work.taxa.tips[label] for label in tree.names],
+        supports=_supports(work),
+        genes=_genes(work, best["partitions"]),
         suspects=suspects,
-        changes=changes,
-        comparison=assessed.comparison,
-        history=_history(project, summary),
-        warnings=notes,
+        changes=None if work.plan.parent is None else read_json(folder / "changes.json"),
+        comparison=read_json(build.folder / "comparison.json"),
+        history=_history(build.project, summary),
+        warnings=_warnings(work),
         files=sorted(name for name in written if not name.startswith(("state/", "report.html"))),
     )
     for name, export in EXPORTS.items():
         write_text(folder / "exports" / name, export(report))
     write_text(folder / "report.html", page(report))
-    write_json(build.findings, findings)
 
 
-def _tips(selection: Selection, *, public: bool) -> dict[str, Tip]:
-    tips = {}
-    for taxon in selection.taxa:
-        accessions = {gene: picks[taxon.id].accession for gene, picks in selection.picks.items() if taxon.id in picks}
-        in_genbank = frozenset(gene for gene, name in accessions.items() if public and not name.startswith(OWN))
-        lineage = higher_taxa(taxon.species, taxon.lineage)
-        tips[taxon.label] = Tip(taxon.label, taxon.species, lineage, accessions, in_genbank)
-    return tips
+def _supports(work: Work) -> dict[str, NDArray[np.float64]]:
+    """Each kind of support but the SH-like is a file in support/, with the best tree under other labels."""
+
+    def percents(tree: Tree) -> NDArray[np.float64]:
+        return np.array([float(label or "nan") for label in tree.labels or [""] * tree.num_nodes])
+
+    files = {kind: work.build.iteration.path / "support" / f"{kind}.tree" for kind in SUPPORT_TITLES}
+    others = {kind: order_tips(read_tree(file), work.best_tree.names) for kind, file in files.items() if file.exists()}
+    return {kind: percents(tree) for kind, tree in {"alrt": work.best_tree, **others}.items()}
 
 
-def _title(project: Project, config: Config, tips: dict[str, Tip]) -> str:
-    if config.clade and not config.clade.isdecimal():
-        return config.clade
-    shared = shared_taxa(tip.lineage for tip in tips.values())
-    return shared[-1][1] if shared else project.folder.name
-
-
-def _suspects(
-    build: Build, config: Config, selection: Selection, assessed: Assessment, tips: dict[str, Tip]
-) -> list[Suspect]:
-    """Write suspects.tsv, and the list from which `suspects.remove` works in the next tick."""
-    genes = {gene: read_alignment(build.iteration.fasta(gene)) for gene, picks in selection.picks.items() if picks}
-    found = find_suspects(
-        assessed.tree, list(tips.values()), genes, protein=selection.protein, outgroup=assessed.outgroup
-    )
-    suspects = []
-    for (label, gene), evidence in found.items():
-        accession = tips[label].accessions[gene]
-        if not is_accepted(config, accession, tips[label].name):
-            line = config_line(gene, accession, public=gene in tips[label].public)
-            suspects.append(Suspect(label, gene, accession, evidence, line))
-    rows = [[one.accession, one.gene, tips[one.label].name, one.evidence, one.config] for one in suspects]
-    write_table(build.iteration.path / "suspects.tsv", ("accession", "gene", "species", "evidence", "config"), rows)
-    flagged = [
-        Removal(gene, accession, name, build.plan.number, evidence) for accession, gene, name, evidence, _ in rows
-    ]
-    write_removals(build.iteration, selection, flagged)
-    return suspects
-
-
-def _genes(build: Build, selection: Selection) -> list[dict[str, Any]]:
-    partitions = read_json(build.iteration.fits)[0]["result"]["partitions"]
+def _genes(work: Work, partitions: list[dict[str, Any]]) -> list[dict[str, Any]]:
     genes = []
-    for gene, picks in selection.picks.items():
+    for gene in work.plan.genes:
         own = [part for part in partitions if part["name"] == gene]
         own = own or [part for part in partitions if part["name"][:-1] == f"{gene}_pos"]
         model = ", ".join(dict.fromkeys(part["model"] for part in own))
-        genes.append({"name": gene, "taxa": len(picks), "sites": sum(part["sites"] for part in own), "model": model})
+        taxa = sum(gene in tip.accessions for tip in work.taxa.tips.values())
+        genes.append({"name": gene, "taxa": taxa, "sites": sum(part["sites"] for part in own), "model": model})
     return genes
+
+
+def _warnings(work: Work) -> list[str]:
+    """The page is for anyone, so it leaves out the warnings that name files of this machine."""
+    markers = [work.build.marker(name) for name in steps_of(work.plan)]
+    lines = (line for marker in markers if marker.exists() for line in marker.read_text("utf-8").splitlines())
+    return [line for line in dict.fromkeys(lines) if str(work.build.project.folder) not in line]
 
 
 def _history(project: Project, summary: dict[str, Any]) -> list[dict[str, Any]]:
@@ -137,19 +97,3 @@ def _history(project: Project, summary: dict[str, Any]) -> list[dict[str, Any]]:
                 break
             summary = IterationFolder(project.iteration(summary["parent"])).read_summary()
     return history[::-1]
-
-
-@contextmanager
-def _noting_warnings() -> Iterator[list[str]]:
-    """Collect our warnings for the page. They are shown as usual too."""
-    notes: list[str] = []
-    show = warnings.showwarning
-
-    def note(message: Warning | str, category: type[Warning], *details: Any, **named: Any) -> None:
-        if issubclass(category, PumperWarning) and str(message) not in notes:
-            notes.append(str(message))
-        show(message, category, *details, **named)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = note
-        yield notes

@@ -1,4 +1,4 @@
-"""Runs a build's manifest on the cluster."""
+"""Runs a build's engine commands on the cluster."""
 
 import os
 import warnings
@@ -21,8 +21,9 @@ from pumper.config.cluster import ClusterSettings
 from pumper.engine.memory import format_size, parse_size
 from pumper.errors import PumperWarning
 from pumper.iteration.build import Build
-from pumper.iteration.manifest import read_manifest
-from pumper.iteration.starts import MATRIX, PARTITIONS
+from pumper.iteration.stage import Step
+from pumper.iteration.stages import steps_of
+from pumper.iteration.tasks import task_of
 from pumper.progress import Progress
 from pumper.store.cluster_jobs import Run, load_jobs, save_jobs, save_run, uncleared_runs
 from pumper.store.database import open_store
@@ -43,8 +44,8 @@ def offload(
     run = _run_of(build, settings)
     with open_store(project.database) as engine, Shell(settings, notice) as shell:
         owner = _BuildOwner(project, build, config, engine, run)
-        left = (task for task in read_manifest(build.folder).values() if not (build.folder / task.marker).exists())
-        tasks = [owner.fitted(task, settings) for task in left]
+        left = (step for step in steps_of(build.plan).values() if step.stage.engine and not step.is_done(build))
+        tasks = [owner.task_for(step, settings) for step in left]
         if tasks:
             save_run(engine, run, cleared=False)
         jobs = [Job(**row) for row in load_jobs(engine, run)]
@@ -88,16 +89,24 @@ class _BuildOwner:
     def folder(self) -> Path:
         return self.build.folder
 
-    def fitted(self, task: Task, settings: ClusterSettings) -> Task:
-        """Fit a task to its job. Neither threads nor memory change a result."""
-        command, threads = list(task.command), task.threads
-        if settings.threads and "--threads" in command:
-            command[command.index("--threads") + 1] = str(threads := settings.threads)
-        if settings.memory and command[0] == "search" and "--memory" not in command:
-            # Not every site limits memory by a control group, which the engine would see by itself.
-            least, _ = self._buffers
-            command += ["--memory", format_size(max(least, parse_size(settings.memory) - OVERHEAD_BYTES))]
-        return replace(task, command=command, threads=threads)
+    def task_for(self, step: Step, settings: ClusterSettings) -> Task:
+        """Fit an engine command to its job. Neither threads nor memory change a result."""
+        task, search = task_of(step, self.build), self.config.search
+        if task.command == "search":
+            memory = search.memory
+            if settings.memory and not memory:
+                # Not every site limits memory by a control group, which the engine would see by itself.
+                least, _ = self._buffers
+                memory = format_size(max(least, parse_size(settings.memory) - OVERHEAD_BYTES))
+            task = replace(task, threads=settings.threads or search.threads, memory=memory)
+        outputs, after = list(step.writes), list(step.after)
+        return Task(step.name, task.arguments(), task.inputs, outputs, after, task.threads, task.checkpoint)
+
+    def finish(self, task: Task) -> None:
+        for output in task.outputs:
+            with (self.folder / output).open("rb") as file:
+                os.fsync(file.fileno())
+        self.build.mark_done(task.name, [])
 
     def memory(self) -> int:
         _, full = self._buffers
@@ -124,9 +133,9 @@ class _BuildOwner:
         from pumper.engine.patterns import compress_partitions
 
         search, cluster = self.config.search, self.config.cluster
-        matrix = read_alignment(self.folder / MATRIX)
+        matrix = read_alignment(self.build.iteration.supermatrix)
         partitions = compress_partitions(
-            matrix, read_partitions(self.folder / PARTITIONS, matrix.num_sites), search.model
+            matrix, read_partitions(self.build.iteration.partitions, matrix.num_sites), search.model
         )
         return buffer_range(partitions, (cluster and cluster.threads) or search.threads)
 

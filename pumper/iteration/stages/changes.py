@@ -8,22 +8,26 @@ from typing import Any
 from pumper.curation.lineages import Tip
 from pumper.data.newick import parse_newick, read_tree
 from pumper.data.text import iter_lines
-from pumper.data.tree import Tree, rename
+from pumper.data.tree import Tree
 from pumper.errors import PumperWarning
 from pumper.iteration.build import Build
 from pumper.iteration.contents import Contents
+from pumper.iteration.work import Work
 from pumper.report.changes import compare_trees
-from pumper.store.files import read_json
+from pumper.store.files import read_json, write_json
 from pumper.store.iteration_folder import IterationFolder
 
 UNKNOWN = "unknown"
 
 
-def describe_changes(build: Build, parent: IterationFolder, tree: Tree, tips: Mapping[str, Tip]) -> dict[str, Any]:
+def run(work: Work) -> None:
+    write_json(work.build.iteration.path / "changes.json", _describe(work.build, work.best_tree, work.taxa.tips))
+
+
+def _describe(build: Build, tree: Tree, tips: Mapping[str, Tip]) -> dict[str, Any]:
+    parent = build.parent
     before, after = (Contents(**read_json(folder.contents)) for folder in (parent, build.iteration))
-    # A label may pass from a removed taxon to another, so the removed ones get names that no label can be.
-    labels = {old: after.labels.get(key, f"gone {old}") for key, old in before.labels.items()}
-    compared = compare_trees(rename(_best_tree(parent), labels), tree, tips)
+    compared = compare_trees(build.relabelled(_best_tree(parent)), tree, tips)
     return {
         "parent": build.plan.parent,
         "added": compared.pop("added"),

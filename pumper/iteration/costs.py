@@ -1,0 +1,42 @@
+"""Rough CPU seconds of one step of each costly stage. They decide which steps share a process, and never a result."""
+
+from pumper.iteration.build import Plan
+
+# Seconds for a million residues of DNA.
+ALIGNMENT, PARSIMONY, SEARCH, SUPPORT = 3.0, 0.2, 3.0, 1.0
+EFFORT = {"fast": 0.3, "default": 1.0, "thorough": 4.0}
+PROTEIN = 20
+LEAST_SHARE = 0.04  # of the cost from nothing: what an update takes when next to nothing has changed
+REACH = 4  # a changed taxon costs as much as this many in a start from nothing
+
+
+def alignment(plan: Plan) -> float:
+    return ALIGNMENT * _millions(plan, protein=1) * _share(plan) / len(plan.genes)
+
+
+def parsimony(plan: Plan) -> float:
+    return PARSIMONY * _millions(plan, protein=5) * _share(plan)
+
+
+def search(plan: Plan) -> float:
+    return SEARCH * _millions(plan) * _share(plan) * EFFORT[plan.settings["search"]["effort"]]
+
+
+def replicate(plan: Plan) -> float:
+    return SEARCH * _millions(plan) * EFFORT[plan.settings["bootstrap"]["effort"]]
+
+
+def gene_tree(plan: Plan) -> float:
+    return SEARCH * _millions(plan) * EFFORT[plan.settings["search"]["effort"]] / len(plan.genes)
+
+
+def support(plan: Plan) -> float:
+    return SUPPORT * _millions(plan) * _share(plan)
+
+
+def _millions(plan: Plan, protein: int = PROTEIN) -> float:
+    return sum(count * (protein if gene in plan.protein else 1) for gene, count in plan.residues.items()) / 1e6
+
+
+def _share(plan: Plan) -> float:
+    return 1.0 if plan.begins_anew else min(1.0, LEAST_SHARE + REACH * plan.changed_share)

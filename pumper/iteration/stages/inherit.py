@@ -1,0 +1,17 @@
+"""Readies the parent's kept trees and their models as starts: under today's labels, without the taxa that have gone."""
+
+from pumper.data.newick import parse_newick, write_trees
+from pumper.data.tree import prune, rename, unroot
+from pumper.iteration.work import Work
+from pumper.store.files import read_json, write_json
+
+
+def run(work: Work) -> None:
+    build, changes = work.build, work.plan.changes
+    for rank, fit in zip(work.plan.parent_trees, read_json(build.parent.fits), strict=False):
+        tree = parse_newick(fit["newick"])
+        tree = unroot(prune(tree, build.new_labels)) if changes.removed else tree
+        write_trees([rename(tree, build.new_labels)], build.folder / "kept" / f"{rank}.tree")
+        # Trimming alters the rows of unchanged sequences too, so the search is told which taxa have really changed.
+        previous = {key: fit["result"][key] for key in ("partitions", "branch_lengths")}
+        write_json(build.folder / "kept" / f"{rank}.json", previous | {"changed": [*changes.added, *changes.changed]})

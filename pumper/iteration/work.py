@@ -1,0 +1,61 @@
+"""What a process gives each step that it runs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from pumper.data.newick import read_tree
+from pumper.data.tree import Tree, order_tips
+from pumper.iteration.build import Build, Plan
+from pumper.iteration.taxa import Taxa
+from pumper.progress import Progress
+
+if TYPE_CHECKING:
+    from pumper.engine.analysis import Analysis
+
+
+@dataclass(frozen=True)
+class Work:
+    """The build, and the share of the machine that the process has. What several steps need is read only once.
+
+    Attributes:
+        memory: The config's cap on the likelihood buffers.
+        neighbours: How many processes like this one may run at once, and so divide the free memory.
+    """
+
+    build: Build
+    progress: Progress
+    threads: int = 1
+    memory: str | None = None
+    neighbours: int = 1
+
+    @property
+    def plan(self) -> Plan:
+        return self.build.plan
+
+    @cached_property
+    def taxa(self) -> Taxa:
+        return Taxa.load(self.build.taxa)
+
+    @cached_property
+    def best_tree(self) -> Tree:
+        """Rooted, labelled with SH-like support, and with its tips in the order of their labels."""
+        tree = read_tree(self.build.iteration.best_tree)
+        return order_tips(tree, sorted(tree.names))
+
+    @cached_property
+    def analysis(self) -> "Analysis":
+        """The supermatrix, under the plan's model and seed."""
+        from pumper.data.alignment_io import read_alignment
+        from pumper.data.partitions import read_partitions
+        from pumper.engine.analysis import Analysis, Lengths
+        from pumper.engine.likelihood import Resources
+        from pumper.engine.memory import parse_size
+
+        folder, search = self.build.iteration, self.plan.settings["search"]
+        matrix = read_alignment(folder.supermatrix)
+        partitions = read_partitions(folder.partitions, matrix.num_sites)
+        memory = parse_size(self.memory) if self.memory else None
+        resources = Resources(self.threads, memory, neighbours=self.neighbours)
+        lengths = Lengths(search["branch_lengths"])
+        return Analysis(matrix, partitions, search["model"], lengths, search["seed"], resources, self.progress)
