@@ -17,6 +17,8 @@ from pumper.store.records import count_unneeded, free_unneeded
 
 PERIODS = {"day": "%Y-%m-%d", "week": "%G-%V", "month": "%Y-%m", "year": "%Y"}
 """The date format that two times share if they lie in the same period."""
+WORTH_COMPACTING = 0.1
+"""The share of the database that must be unused before the whole file is rewritten."""
 
 
 class Pruning(NamedTuple):
@@ -55,7 +57,7 @@ def prune(project: Project, retain: RetainSettings) -> Pruning:
         reconcile(project, engine)
         with engine.begin() as connection:
             free_unneeded(connection)
-    compact(project.database)
+    compact(project.database, WORTH_COMPACTING)
     if pruning.iterations or pruning.records:
         write_log(project, f"Pruned {pruning.describe()}.")
     return pruning

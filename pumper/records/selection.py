@@ -68,19 +68,23 @@ class Selection:
     decisions: list[Decision]
 
     def save(self, path: Path) -> None:
-        decisions = [(*subject, cause.name, facts, species) for *subject, (cause, facts), species in self.decisions]
-        path.write_text(json.dumps(vars(self) | {"decisions": decisions}), encoding="utf-8")
+        decisions = [
+            (accession, gene, cause.name, facts, species) for accession, gene, (cause, facts), species in self.decisions
+        ]
+        path.write_text(json.dumps(vars(self) | {"decisions": decisions}, check_circular=False), encoding="utf-8")
 
     @classmethod
     def load(cls, path: Path) -> "Selection":
         saved = json.loads(path.read_text(encoding="utf-8"))
-        taxa = [Taxon(*row) for row in saved["taxa"]]
         return cls(
-            [taxon._replace(lineage=tuple((rank, name) for rank, name in taxon.lineage)) for taxon in taxa],
+            [
+                Taxon(id_, label, taxid, species, tuple(map(tuple, lineage)), outgroup)
+                for id_, label, taxid, species, lineage, outgroup in saved["taxa"]
+            ],
             {gene: {int(id_): Pick(*pick) for id_, pick in picks.items()} for gene, picks in saved["picks"].items()},
             saved["protein"],
             [
-                Decision(accession, gene, Cause[cause].of(*facts), species)
+                Decision(accession, gene, Reason(Cause[cause], tuple(facts)), species)
                 for accession, gene, cause, facts, species in saved["decisions"]
             ],
         )

@@ -12,8 +12,6 @@ from pumper.errors import InputError, PumperError
 from pumper.store.format import REVISIONS, check_revision
 
 BUSY_SECONDS = 60
-WORTH_COMPACTING = 0.1
-"""The share of the file that must be unused before it is rewritten."""
 
 
 @contextmanager
@@ -72,12 +70,15 @@ def _make_current(engine: Engine, path: Path) -> None:
         from pumper.store.migrations import upgrade
 
         upgrade(connection)
-    compact(path)
+    compact(path, 0)
 
 
-def compact(path: Path) -> None:
-    """Give the file's unused pages back to the disk. If that fails, as on a full disk, later rows will fill them."""
+def compact(path: Path, share: float) -> None:
+    """Give the unused pages back to the disk, if they are more than this share of the file.
+
+    If that fails, as on a full disk, later rows will fill them.
+    """
     with suppress(sqlite3.OperationalError), closing(sqlite3.connect(path, isolation_level=None)) as connection:
         [(unused, pages)] = connection.execute("SELECT * FROM pragma_freelist_count, pragma_page_count")
-        if unused > WORTH_COMPACTING * pages:
+        if unused > share * pages:
             connection.execute("VACUUM")

@@ -130,7 +130,7 @@ class IterationFolder:
         The mark comes first and the list of files is shortened last, so a second call finishes an interrupted one.
         """
         surplus = self.surplus()
-        write_text(self.thinned, "`pumper prune` has thinned this iteration to its summary, tree and decisions.\n")
+        self.thinned.touch()  # Being empty, it fits on a full disk.
         flush(self.thinned.parent)
         for name in files_under(self.path):
             if name in surplus and file_digest(self.path / name) == surplus[name]:

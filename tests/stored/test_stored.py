@@ -47,10 +47,10 @@ def test_the_first_schema_loses_its_copies_and_keeps_everything_else(tmp_path):
     kept = ["* FROM decisions", "* FROM rollbacks", "* FROM hits", "iteration, gene, status FROM alignments"]
     with closing(sqlite3.connect(project.database)) as database, database:
         database.execute("INSERT INTO rollbacks VALUES (1, '2020-01-01T00:00:00Z', 0, 1)")
-        database.execute("INSERT INTO blobs VALUES ('large', zeroblob(1000000))")
         before = [sorted(database.execute(f"SELECT {rows}")) for rows in kept]
+    size = project.database.stat().st_size
     assert "current iteration is 000" in pumper("why", "ZZ000001", "--project", project.folder).out
-    assert project.database.stat().st_size < 1_000_000
+    assert project.database.stat().st_size < size
     with closing(sqlite3.connect(project.database)) as database:
         assert [sorted(database.execute(f"SELECT {rows}")) for rows in kept] == before
     assert pumper("verify", project.folder).status == 0
