@@ -42,6 +42,7 @@ def create_project(folder, options):
         "search": SEARCH,
         "retain": RETAIN,
     }
+    (folder / "project").mkdir()
     create_config(folder / "project" / "config.yaml", settings)
     today = datetime.date(2021, 1, 1)
     return [
