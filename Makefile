@@ -11,9 +11,11 @@ test: .venv/installed
 	$(BIN)/pytest -n 2
 
 # The engine's tests again, compiled as if for older CPUs. AVX2 is skipped where this CPU lacks it.
-ENGINE_TESTS := tests/kernels tests/engine tests/search tests/support/test_evaluate.py
+# The oldest also gets bounds checks, whose message pytest would lose if it captured the descriptors.
+ENGINE_TESTS := tests/kernels tests/engine tests/search tests/support/test_evaluate.py \
+	tests/align/test_overlap.py tests/align/test_band.py tests/align/test_update.py --deselect tests/kernels/test_warm_tick.py
 test-cpus: .venv/installed
-	NUMBA_CPU_NAME=generic $(BIN)/pytest $(ENGINE_TESTS) & generic=$$!; \
+	NUMBA_CPU_NAME=generic PUMPER_CHECK_BOUNDS=1 $(BIN)/pytest --capture=sys $(ENGINE_TESTS) & generic=$$!; \
 	if grep -qsw avx2 /proc/cpuinfo; then NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= $(BIN)/pytest $(ENGINE_TESTS); fi; \
 	avx2=$$?; wait $$generic && exit $$avx2
 

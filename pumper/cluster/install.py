@@ -1,10 +1,6 @@
 """Finds this same version of PUmPER on the cluster, or installs it there."""
 
-import base64
-import hashlib
-import io
 import tempfile
-import zipfile
 from importlib.metadata import version
 from pathlib import Path
 from shlex import join, quote
@@ -62,11 +58,11 @@ def find_site(remote: Remote) -> Site:
 
 def install(shell: Shell) -> None:
     """Put our own files and the engine's libraries into a virtual environment. Only the libraries are downloaded."""
-    settings, wheel = shell.settings, f"pumper_phylo-{__version__}-py3-none-any.whl"
+    settings = shell.settings
     environment = _environment(settings)
     python = _find_python(shell)
     with tempfile.TemporaryDirectory() as folder:
-        (Path(folder) / wheel).write_bytes(build_wheel())
+        wheel = build_wheel(Path(folder)).name
         transfer.send(shell, Path(folder), environment, [wheel])
     script = f"""{transfer.enter(environment)}
         trap 'rm -f {wheel}' EXIT
@@ -82,33 +78,24 @@ def install(shell: Shell) -> None:
         )
 
 
-def build_wheel() -> bytes:
+def build_wheel(folder: Path) -> Path:
     """Pack the running package, so that the cluster gets this very code whether or not it was ever released."""
-    package, info = Path(pumper.__file__).parent, f"pumper_phylo-{__version__}.dist-info"
-    sources = {"pumper": package} | {f"pumper/bundled/{name}": ROOT / name for name in BUNDLED}
-    files = {
-        (name / path.relative_to(source)).as_posix(): path.read_bytes()
-        for name, source in sources.items()
-        for path in [source, *sorted(source.rglob("*"))]
-        if path.is_file() and "__pycache__" not in path.relative_to(source).parts
+    from hatchling.builders.wheel import WheelBuilder
+
+    package = Path(pumper.__file__).resolve().parent
+    sources = {str(package): "pumper"}
+    if not ROOT.is_relative_to(package):  # a checkout keeps these beside the package
+        sources |= {str(ROOT / name): f"pumper/bundled/{name}" for name in BUNDLED}
+    project = {
+        "name": "pumper-phylo",
+        "version": __version__,
+        "dependencies": _requirements(),
+        "scripts": {"pumper": "pumper.cli.main:main"},
     }
-    requires = "".join(f"Requires-Dist: {line}\n" for line in _requirements())
-    files[f"{info}/METADATA"] = (
-        f"Metadata-Version: 2.1\nName: pumper-phylo\nVersion: {__version__}\n{requires}".encode()
-    )
-    files[f"{info}/WHEEL"] = b"Wheel-Version: 1.0\nGenerator: pumper\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
-    files[f"{info}/entry_points.txt"] = b"[console_scripts]\npumper = pumper.cli.main:main\n"
-    record = "".join(f"{name},sha256={_record_hash(data)},{len(data)}\n" for name, data in files.items())
-    files[f"{info}/RECORD"] = f"{record}{info}/RECORD,,\n".encode()
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in files.items():
-            archive.writestr(name, data)
-    return packed.getvalue()
-
-
-def _record_hash(data: bytes) -> str:
-    return base64.urlsafe_b64encode(hashlib.sha256(data).digest()).rstrip(b"=").decode()
+    target = {"force-include": sources, "bypass-selection": True}
+    config = {"project": project, "tool": {"hatch": {"build": {"targets": {"wheel": target}}}}}
+    (wheel,) = WheelBuilder(str(folder), config=config).build(directory=str(folder), versions=["standard"])
+    return Path(wheel)
 
 
 def _requirements() -> list[str]:

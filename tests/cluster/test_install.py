@@ -1,5 +1,5 @@
-import io
 import re
+import subprocess
 import sys
 import zipfile
 from pathlib import Path
@@ -8,10 +8,25 @@ import pumper
 from pumper.cluster.install import ENGINE_LIBRARIES, build_wheel
 
 
-def test_the_wheel_holds_the_code_and_the_templates():
-    names = zipfile.ZipFile(io.BytesIO(build_wheel())).namelist()
+def test_the_wheel_holds_the_code_and_the_templates(tmp_path):
+    names = zipfile.ZipFile(build_wheel(tmp_path)).namelist()
     assert {"pumper/search/commands.py", "pumper/bundled/templates/run.sh.j2", "pumper/bundled/Snakefile"} <= set(names)
     assert not any("__pycache__" in name for name in names)
+
+
+def test_an_installed_wheel_builds_the_same_wheel(tmp_path):
+    wheel, site, again = build_wheel(tmp_path), tmp_path / "site [a] {b}", tmp_path / "again"
+    again.mkdir()
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-index", "--no-deps", "--no-compile"]
+    subprocess.run([*pip, "--target", site, wheel], check=True)
+    script = "import pathlib, sys, pumper.cluster.install as it; it.build_wheel(pathlib.Path(sys.argv[1])); print(it)"
+    assert str(site) in subprocess.check_output([sys.executable, "-c", script, again], cwd=site, text=True)
+    first, second = (
+        {file.filename: file.CRC for file in zipfile.ZipFile(path).filelist if file.filename.startswith("pumper/")}
+        for path in (wheel, again / wheel.name)
+    )
+    assert first == second
+    assert (site / "bin/pumper").exists()
 
 
 def test_the_cluster_gets_every_library_that_the_engine_imports():
