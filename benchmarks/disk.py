@@ -70,7 +70,8 @@ def measure(folder, options):
         pumper("run", project, "--quiet", "--cores", options.cores, "--force")
         assert open_project(project).latest.number == number
         growth = megabytes(project) - first
-        parts = ", ".join(f"{part.name} {size:.1f}" for part in project.iterdir() if (size := megabytes(part)) > 0.05)
+        sizes = {part.name: megabytes(part) for part in project.iterdir() if not part.is_symlink()}
+        parts = ", ".join(f"{name} {size:.1f}" for name, size in sorted(sizes.items()) if size > 0.05)
         seconds = time.monotonic() - started
         print(f"{number:>4}: +{growth:.1f} MB, {growth / first:.2f} times ({parts}), {seconds:.0f} s", flush=True)
     pumper("verify", project)
