@@ -1,5 +1,5 @@
 from pumper.config import load_config
-from pumper.records.exclusions import Removal, load_exclusions, read_removals, write_removals
+from pumper.records.exclusions import Removal, load_exclusions, read_removals, removed_earlier
 from pumper.records.reasons import Cause
 from pumper.records.selection import Selection
 from pumper.store.database import open_store
@@ -25,7 +25,7 @@ def test_suspects_stored_as_sentences_stay_removed(files):
     write_json(folder.suspects, [["cytb", "ZZ000101.1", "Alba prima", sentence]])
     outcome = files.sync(exclusions=load_exclusions(files.project, load_config(files.project.config)))
     assert outcome.verdict("ZZ000101.1") == f"excluded: {sentence}"
-    write_removals(folder, outcome.selection, [])
+    write_json(folder.suspects, removed_earlier(outcome.selection))
     assert read_removals(folder) == [Removal("cytb", "ZZ000101.1", "Alba prima", 12, "far from 3: {odd}")]
 
 
