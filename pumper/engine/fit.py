@@ -5,6 +5,7 @@ their outer product, the Fisher information, so even the first step has about th
 method). All partitions take their steps together, and share each traversal of the tree.
 """
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from pumper.engine.likelihood import DOUBLE, Likelihood
 from pumper.engine.models import Floats, Model
+from pumper.kernels.struct import Bytes
 
 _MAX_STEPS = 40
 _MEASURE_EVERY = 6  # steps between fresh measurements of the curvature
@@ -130,27 +132,38 @@ def fit_models(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause:
         likelihood.scale_lengths(tree, factor)
 
 
+def scaled_tolerance(tolerance: float, score: float) -> float:
+    """On large data a tolerance grows with the score."""
+    return tolerance * max(1.0, score / -_LARGE_SCORE)
+
+
 def fit_all(
     likelihood: Likelihood,
     tolerance: float,
     *,
     scaled: bool,
     smoothed: bool = False,
+    near: Bytes | None = None,
     pause: Callable[[], object] = bool,
 ) -> float:
     """Fit lengths and models in turn until a round gains less than `tolerance`, and return the score.
 
-    `smoothed` says that the lengths are nearly right already. On large data the tolerance grows with the score.
+    `smoothed` says that the lengths are nearly right already. With `near`, they are right except at those nodes, and
+    the others are fitted only if the model then moves.
     """
     per_branch = tolerance / 30
     if not smoothed:
         likelihood.smooth(max(per_branch, 0.01), 2, pause=pause)
     score = likelihood.score()
-    tolerance *= max(1.0, score / -_LARGE_SCORE)
+    tolerance = scaled_tolerance(tolerance, score)
+    gained = math.inf
     for _ in range(_MAX_STEPS):
         fit_models(likelihood, tolerance, scaled=scaled, pause=pause)
-        likelihood.smooth(per_branch, 4, pause=pause)
-        previous, score = score, likelihood.score()
+        # Lengths that hardly followed the model's last, larger step would not follow this one.
+        if gained < tolerance and (present := likelihood.score()) - score < tolerance:
+            return present
+        gained = likelihood.smooth(per_branch, 4, near, pause).sum()
+        previous, score, near = score, likelihood.score(), None
         if score - previous < tolerance:
             break
     return score

@@ -19,6 +19,7 @@ from pumper.search.plans import FINAL_TOLERANCE, Effort, Fit, Stage, fresh_plan,
 from pumper.search.start import build_start
 
 _UPDATE_LIMIT = 0.25  # with a larger share of new taxa, all of the tree is disturbed
+_SLIGHT = 0.02  # with a smaller one, most branches keep their lengths
 
 
 def run_parsimony(analysis: Analysis, *, start: Tree | None = None, constraint: Tree | None = None) -> Result:
@@ -36,6 +37,12 @@ def _new_taxa(analysis: Analysis, placed: set[str], previous: dict[str, Any]) ->
         placed = {name for name in placed if earlier.get(name) == analysis.hashes[name]}
     new = [name not in placed for name in names]
     return np.flatnonzero(new).astype(np.int32)
+
+
+def _lost_taxa(analysis: Analysis, previous: dict[str, Any]) -> bool:
+    if "changed" in previous:
+        return bool(previous.get("removed"))
+    return len(match_names(list(previous["taxa"]), analysis.alignment.names)) < len(previous["taxa"])
 
 
 def _update_stages(analysis: Analysis, previous: dict[str, Any], effort: Effort) -> list[Stage]:
@@ -68,12 +75,20 @@ def run_search(
         search.new_taxa = _new_taxa(analysis, set(kept), previous)
         if len(search.new_taxa) <= _UPDATE_LIMIT * fitch.tree.tips:
             stages, kind = _update_stages(analysis, previous, effort), "update"
+            search.is_slight = len(search.new_taxa) <= _SLIGHT * fitch.tree.tips and not _lost_taxa(analysis, previous)
     if backbone and backbone < 1 and kind == "fresh":
         stages, search.backbone = with_backbone(stages), backbone
     if fitch.tree.tips < 4:
         stages = []
 
-    settings = (stages, backbone, analysis.lengths, analysis.seed, [model.describe() for model in models])
+    settings = (
+        stages,
+        search.is_slight,
+        backbone,
+        analysis.lengths,
+        analysis.seed,
+        [model.describe() for model in models],
+    )
     inputs: list[Any] = [fitch.tree.back, fitch.tree.length, search.new_taxa, fitch.vectors[: len(fitch.vectors) // 4]]
     inputs += [
         array for partition in analysis.compressed for array in (partition.taxa, partition.codes, partition.weights)

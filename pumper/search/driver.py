@@ -9,20 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pumper.engine.analysis import Analysis
-from pumper.engine.fit import fit_all
+from pumper.engine.fit import fit_all, scaled_tolerance
 from pumper.engine.likelihood import DOUBLE, SINGLE, Likelihood
-from pumper.engine.models import Model
+from pumper.engine.models import Floats, Model
 from pumper.engine.site_rates import assign_rates, split_by_rate
 from pumper.engine.topology import preorder
 from pumper.search.fitch import Fitch, refresh
 from pumper.search.plans import Anneal, Climb, Fit, Scope, Sieves, Stage
-from pumper.search.scopes import find_clusters, wake_disturbed
+from pumper.search.scopes import find_clusters, near_taxa, old_stretch, wake_disturbed
 from pumper.search.spr import make_sweep, sweep_nodes
 from pumper.search.state import Position, Snapshot
 
 _MAX_ROUNDS = 50
 _LEAST_GAIN = 0.02  # well above the rounding error of a difference between float32 scores
 _SMOOTHING = 0.03
+_SETTLED = 0.1
 _CLOSE_CALL = 4.0  # in temperatures: a move that loses more is made less than one time in fifty
 
 
@@ -38,6 +39,8 @@ class Search:
         self.sweep, self.position = make_sweep(fitch), Position(random=fitch.random)
         self.sweep.least_gain = _LEAST_GAIN
         self.new_taxa = np.zeros(0, np.int32)  # for an update
+        self.is_slight = False  # whether an update leaves most lengths as good as they were
+        self.unsettled = np.ones(2 * fitch.tree.tips, np.uint8)  # by node: its branches need the final fit
         self.backbone = 1.0  # the share of the tips that a backbone keeps
         self.in_cluster = np.zeros(2 * fitch.tree.tips, bool)
         self._order = np.zeros(fitch.tree.tips - 2, np.int32)
@@ -55,7 +58,7 @@ class Search:
         return [self.trees[0].back, self.sweep.regret, *(tree.length for tree in self.trees)]
 
     def _arrays(self) -> list[NDArray[Any]]:
-        own = [self.sweep.due, self.sweep.touched, self.fitch.frozen, self.in_cluster]
+        own = [self.sweep.due, self.sweep.touched, self.fitch.frozen, self.in_cluster, self.unsettled]
         return [*own, self._order, self._site_rates, *self._best, *self._tree_arrays()]
 
     def _mark_safe(self) -> None:
@@ -124,9 +127,10 @@ class Search:
             tolerance,
             scaled=self.analysis.scaled,
             smoothed=self.position.stage > 0 and not self._per_site,
+            near=self.unsettled if kind == "final" else None,
             pause=lambda: self._pause("Fitting the model", 0, None),
         )
-        self.models, self._site_rates[:] = list(likelihood.models), 0
+        self.models, self._site_rates[:], self.unsettled[:] = list(likelihood.models), 0, 1
         return score
 
     def _begin_moves(self) -> None:
@@ -152,12 +156,32 @@ class Search:
         if scope is Scope.NEW:
             sweep.due[tree.back[4 * self.new_taxa]] = True
         elif scope is Scope.DISTURBED:
-            gains = self._mover().smooth(_SMOOTHING, 2, pause=lambda: self._pause("Fitting branches", 0, None))
-            wake_disturbed(sweep, self.new_taxa, gains)
+            wake_disturbed(sweep, self.new_taxa, self._refit_lengths())
         elif scope is not Scope.ALL:
             if not self.in_cluster.any():
                 self.in_cluster[:] = find_clusters(tree, self.backbone)
             self.fitch.frozen[:] = self.in_cluster if scope is Scope.BACKBONE else ~self.in_cluster
+
+    def _refit_lengths(self) -> Floats:
+        """Fit an update's lengths, and return the gain by node.
+
+        After a slight change, only those near the new taxa and in a sample of the others are fitted. If the sample
+        shows that the others have something to gain, as after a realignment, all are.
+        """
+        likelihood, pause = self._mover(), lambda: self._pause("Fitting branches", 0, None)
+        gains = np.zeros(len(self.unsettled))
+        if self.is_slight and not self._per_site and self.position.stage == 0:
+            near = near_taxa(self.sweep, self.new_taxa)
+            gains += likelihood.smooth(_SMOOTHING, 4, near, pause)
+            near |= gains > 0
+            sample = np.zeros_like(near)
+            sample[old_stretch(self.sweep)] = 1
+            sampled = likelihood.smooth(_SMOOTHING, 1, sample, pause)
+            if sampled.sum() * self.trees[0].tips / sample.sum() < scaled_tolerance(_SETTLED, likelihood.score()):
+                self.unsettled[:] = near | sample
+                return gains + sampled
+            gains += sampled
+        return gains + likelihood.smooth(_SMOOTHING, 2, pause=pause)
 
     def _anneal(self, anneal: Anneal) -> None:
         position, sweep = self.position, self.sweep
@@ -194,5 +218,6 @@ class Search:
             self._mark_safe()
             self._pause(title, position.cursor, len(self._order))
         smoothed = likelihood.smooth(_SMOOTHING, 2, sweep.touched, lambda: self._pause(title, 1, 1))
+        self.unsettled |= sweep.touched
         position.round, position.cursor = position.round + 1, 0
         return position.gain + smoothed.sum()

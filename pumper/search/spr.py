@@ -23,6 +23,9 @@ _LENGTH_TOLERANCE = 0.05
 # The errors of parsimony and of the lazy score grow with the changes on a subtree's branch. Beyond this many steps,
 # as in long or divergent alignments, `screen_steps` and `fit_margin` therefore grow in proportion.
 _USUAL_STEPS = 40
+# Lazy scoring ends once this many points in a row, in order of parsimony, have lost more than this.
+_PATIENCE, _HOPELESS = 3, 60.0
+_LEAST_MARGIN = 10.0
 
 
 class Sweep(Struct):
@@ -118,17 +121,23 @@ def _near_side(engine: Engine, sweep: Sweep, joint: int, index: int) -> int:
 def _best_point(engine: Engine, sweep: Sweep, joint: int, count: int, threshold: float) -> tuple[int, float]:
     """Return the far side of the best chosen point and its gain. Its trial is kept, if its lengths were fitted."""
     sweep.next_virtual = 1  # the first is the new node of the trial
-    for position in range(count):
+    leeway, hopeless, position = _leeway(sweep), 0, 0
+    while position < count and hopeless < _PATIENCE:
         index = sweep.chosen[position]
         near = _near_side(engine, sweep, joint, index)
         loss = math.inf if near == EMPTY else -lazy_gain(engine, joint, near, point_at(sweep.fitch, index)[FAR])
         _rank(sweep, position, index, loss)
-    target, best = EMPTY, -sweep.ranks[0]
-    for position in range(min(count, sweep.fitted)):
-        if not sweep.fit_margin * _leeway(sweep) - sweep.ranks[position] >= max(threshold, best):
+        hopeless = hopeless + 1 if _HOPELESS * leeway - loss < threshold else 0
+        position += 1
+    target, best, margin, uplift = EMPTY, -sweep.ranks[0], sweep.fit_margin * leeway, 0.0
+    for rank in range(min(position, sweep.fitted)):
+        if not margin - sweep.ranks[rank] >= max(threshold, best):
             break
-        point = point_at(sweep.fitch, sweep.chosen[position])
+        point = point_at(sweep.fitch, sweep.chosen[rank])
         gain = fitted_gain(engine, joint, point[NEAR], point[FAR], _LENGTH_TOLERANCE)
+        # What fitting has added to the lazy score at the better points tells what it can add at the others.
+        uplift = max(uplift, gain + sweep.ranks[rank])
+        margin = min(sweep.fit_margin * leeway, _LEAST_MARGIN * leeway + 2 * uplift)
         if target == EMPTY or gain > best:
             target, best = point[FAR], gain
             keep_trial(engine)

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
 import time
@@ -118,12 +119,13 @@ def test_the_next_run_recovers_from_kills_without_repeating_a_task(project, undi
 
 def test_a_terminal_shows_progress_and_sigterm_ends_the_whole_tick(project):
     before = snapshot(project.iterations)
+    configure(project.folder, search=SMALL_SEARCH | {"initial_starts": 300, "effort": "thorough", "scratch_every": 1})
     screen, terminal = pty.openpty()
     environment = os.environ | {"TERM": "xterm"}
     with subprocess.Popen(command("run", project.folder), stderr=terminal, env=environment) as process:
         os.close(terminal)
         shown = b""
-        while b"align-cytb" not in shown:
+        while not re.search(rb"(start|search)-\d", shown):
             shown += os.read(screen, 4096)
         status = json.loads(pumper("status", project.folder, "--json").out)
         family = psutil.Process(process.pid).children(recursive=True)

@@ -14,4 +14,5 @@ def run(work: Work) -> None:
         write_trees([rename(tree, build.new_labels)], build.folder / "kept" / f"{rank}.tree")
         # Trimming alters the rows of unchanged sequences too, so the search is told which taxa have really changed.
         previous = {key: fit["result"][key] for key in ("partitions", "branch_lengths")}
-        write_json(build.folder / "kept" / f"{rank}.json", previous | {"changed": [*changes.added, *changes.changed]})
+        previous |= {"changed": [*changes.added, *changes.changed], "removed": changes.removed}
+        write_json(build.folder / "kept" / f"{rank}.json", previous)
