@@ -1,7 +1,7 @@
 """Tips' places in the taxonomy, with ranks filled in where the source gave none."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 Lineage = tuple[tuple[str, str], ...]
@@ -23,13 +23,18 @@ TIP_RANKS = ("species", "subspecies", "varietas", "forma")
 
 
 class Tip(NamedTuple):
-    """A taxon. `accessions` has an entry for each gene that it has, and those of `public` genes are GenBank's."""
+    """A taxon. `accessions` has an entry for each gene that it has, and those of `public` genes are GenBank's.
+
+    `vouchers` has the specimen of each gene whose record names one. A `mixed` tip's genes come from several specimens.
+    """
 
     label: str
     name: str
     lineage: Lineage
     accessions: dict[str, str]
     public: frozenset[str] = frozenset()
+    vouchers: Mapping[str, str] = {}
+    mixed: bool = False
 
 
 def higher_taxa(name: str, lineage: Iterable[tuple[str, str]]) -> Lineage:

@@ -8,10 +8,9 @@ from typing import NamedTuple
 from pumper.align.homology import NO_MATCH, Match, Matcher, reverse_complement
 from pumper.errors import InputError
 from pumper.genbank.location import Lookup, Part, describe, extract, parse_location
-from pumper.genbank.markers import GeneNames
-from pumper.genbank.record import Body, Feature
-
-ANNOTATION, SIMILARITY = "annotation", "similarity"
+from pumper.genbank.markers import GeneNames, symbol
+from pumper.genbank.record import ANNOTATION, FLANKS, SIMILARITY, Body, Feature
+from pumper.genbank.spacers import between
 
 CONVINCING = 100
 """A shorter feature may be a misplaced scrap, so the rest of its record is searched too."""
@@ -36,6 +35,7 @@ class Region(NamedTuple):
     missing: tuple[str, ...] = ()
     genetic_code: int | None = None
     frame: int | None = None
+    method: str = ANNOTATION
 
 
 class Hit(NamedTuple):
@@ -69,7 +69,12 @@ def assemble(body: Body, lookup: Lookup) -> tuple[Body, str]:
 
 
 def annotated_regions(body: Body, names: GeneNames, lookup: Lookup) -> list[Region]:
-    """Return each distinct reading of the features that bear the gene's name: coding ones first, introns left out."""
+    """Return each distinct reading of the features that bear the gene's name: coding ones first, introns left out.
+
+    A spacer is cut between its flanking genes where the record has both.
+    """
+    if spacers := spacer_locations(body, names):
+        return [Region(extract([part], body.sequence, lookup)[0], describe([part]), method=FLANKS) for part in spacers]
     named = list(islice(_located(body, lambda feature: _bears_name(feature, names, body.organelle)), MOST_COPIES))
     named.sort(key=lambda pair: _KEYS.index(pair[0].key))
     dead = [parts for feature, parts in named if feature.pseudo or _PSEUDOGENE.search(" ".join(feature.labels))]
@@ -89,6 +94,32 @@ def annotated_regions(body: Body, names: GeneNames, lookup: Lookup) -> list[Regi
         region = Region(sequence, describe(parts), coding, pseudogene, tuple(missing), feature.genetic_code, frame)
         regions.setdefault((sequence, pseudogene), region)
     return [region for region in regions.values() if region.sequence]
+
+
+def spacer_locations(body: Body, names: GeneNames) -> list[Part]:
+    """Return where a spacer may lie between the features of its flanking genes, the likeliest place first."""
+
+    def copies(flank: str) -> list[Part]:
+        def bears_name(feature: Feature) -> bool:
+            return feature.key in ("gene", "trna", "cds") and symbol(flank) in map(symbol, feature.labels)
+
+        located = islice(_located(body, bears_name), MOST_COPIES)
+        return [part for _, parts in located for part in _extent(parts, len(body.sequence))]
+
+    if not names.flanks or not body.sequence:
+        return []
+    first, second = map(copies, names.flanks)
+    # Whole plastomes are often called linear, and most begin inside trnH-psbA.
+    circular = body.circular or (body.organelle == "plastid" and len(body.sequence) > LONGEST_GENE)
+    return between(first, second, len(body.sequence), circular=circular)
+
+
+def _extent(parts: list[Part], size: int) -> list[Part]:
+    """Return a gene with its introns. One that the origin cuts in two ends beyond the record's last base."""
+    if any(part.accession for part in parts):
+        return []
+    start, end = (parts[-1].start, parts[0].end) if parts[0].reverse else (parts[0].start, parts[-1].end)
+    return [Part(start, end + size)] if end + size - start < size / 2 else _reach(parts)
 
 
 def mentioned_region(title: str, body: Body, names: GeneNames, lookup: Lookup) -> str:
@@ -151,6 +182,8 @@ class GeneFinder:
         return hits
 
     def _convincing(self, hit: Hit) -> bool:
+        if hit.method == FLANKS:  # Spacers soon lose all likeness, so that the flanks are the better evidence.
+            return True
         return hit.similarity >= self.similarity and CONVINCING <= hit.bases <= OVERRUN * self.matcher.longest
 
     def _by_annotation(self, records: Sequence[tuple[str, Body]], lookup: Lookup) -> list[Hit]:
@@ -191,7 +224,7 @@ def _annotated_hit(title: str, body: Body, region: Region, match: Match) -> Hit:
         region = region._replace(place=f"{region.place}, without the part in {region.missing[0]}")
     if not region.coding and _titled_pseudogene(title, body):
         region = region._replace(pseudogene=True)
-    return _hit(ANNOTATION, region, match)
+    return _hit(region.method, region, match)
 
 
 def _located_hit(title: str, body: Body, strand: str, match: Match) -> Hit:

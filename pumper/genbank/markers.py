@@ -1,12 +1,20 @@
 """The spellings under which genes are annotated."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4", "v": "5", "vi": "6"}
 _FILLER = {"gene", "protein", "mitochondrial", "chloroplast", "mt", "partial", "putative", "subunit", "chain", "region"}
+_PLASTID_GENE = (
+    r"(trnfM|trn[A-Z]|(?:ps[ab]|atp|ndh|pet)[A-Z]|rp[ls]\d\d?|rpo[ABC]\d?|ycf\d\d?|rbcL|accD|matK|clpP|ccsA|cemA)"
+    r"(?:[-_ (]*[ACGTU]{3}\)?)?"  # an anticodon
+)
+_SPACER = re.compile(rf"{_PLASTID_GENE}[-_]{_PLASTID_GENE}", re.I)
+_TRANSFER_RNA = re.compile(r"(?i)(?:(trnfM|trn[A-Z])|tRNA-([A-Z]{3}))(?:[-_ (]*[ACGTU]{3}\)?)?")
+_AMINO_ACIDS = "ala arg asn asp cys gln glu gly his ile leu lys met phe pro ser thr trp tyr val"
+_TRN = {name: f"trn{letter}" for name, letter in zip(_AMINO_ACIDS.split(), "arndcqeghilkmfpstwyv", strict=True)}
 
 
 @lru_cache(maxsize=50_000)
@@ -16,17 +24,26 @@ def spelling(label: str) -> str:
     return "".join(_ROMAN.get(word, word) for word in words if word not in _FILLER) or "".join(words)
 
 
+@lru_cache(maxsize=50_000)
+def symbol(label: str) -> str:
+    """Return a gene's symbol in lower case. Both trnL-UAA and tRNA-Leu give trnl."""
+    if transfer := _TRANSFER_RNA.fullmatch(label):
+        return transfer[1].lower() if transfer[1] else _TRN.get(transfer[2].lower(), "")
+    return spelling(label)
+
+
 class Marker(NamedTuple):
     """A gene's names. Some, such as "small subunit ribosomal RNA", mean it only in one `genome`.
 
     `genome` is "mitochondrion", "plastid", or empty for the nucleus. A marker with `parts` reaches from the first to
-    the last of its features, which may have those names too.
+    the last of its features, which may have those names too. A spacer lies between its `flanks`.
     """
 
     names: tuple[str, ...]
     genome: str = ""
     local_names: tuple[str, ...] = ()
     parts: tuple[str, ...] = ()
+    flanks: tuple[str, ...] = ()
 
 
 def _marker(names: str, genome: str = "", local_names: str = "", parts: str = "") -> Marker:
@@ -48,6 +65,12 @@ def _dehydrogenase(unit: str) -> Marker:
 
 def _ribosomal(size: str, genome: str, local_names: str) -> Marker:
     return _marker(f"{size}S|{size}S ribosomal RNA|{size}S rRNA|{size}S rDNA|rrn{size}|rrn{size}S", genome, local_names)
+
+
+def _spacer(first: str, second: str, *abbreviations: str) -> Marker:
+    pairs = (f"{first}-{second}", f"{second}-{first}", *abbreviations)
+    names = tuple(pair + ending for ending in ("", " intergenic spacer") for pair in pairs)
+    return Marker(names, "plastid", flanks=(first, second))
 
 
 _SMALL = "small subunit ribosomal RNA|small ribosomal RNA|SSU|SSU rRNA"
@@ -83,8 +106,8 @@ MARKERS = (
     _marker("ndhF|NADH dehydrogenase subunit F|NADH-plastoquinone oxidoreductase subunit 5", _PLASTID),
     _marker("atpB|ATP synthase CF1 beta subunit", _PLASTID, "ATP synthase beta subunit|ATPase beta subunit"),
     _marker("psbA|photosystem II protein D1", _PLASTID),
-    _marker("trnL-trnF|trnL-F|trnL-trnF intergenic spacer|trnL-F intergenic spacer", _PLASTID),
-    _marker("trnH-psbA|psbA-trnH|psbA-trnH intergenic spacer|trnH-psbA intergenic spacer", _PLASTID),
+    _spacer("trnL", "trnF", "trnL-F"),
+    _spacer("psbA", "trnH"),
     *(
         _marker(f"RAG{n}|RAG-{n}|recombination activating protein {n}|recombination activating gene {n}")
         for n in (1, 2)
@@ -109,12 +132,15 @@ class GeneNames:
         own = (gene, *extra)
         marker = _known(own) or Marker(())
         self.genome = marker.genome
+        self.flanks = marker.flanks
         self.spans_parts = bool(marker.parts)
         self.terms = tuple(dict.fromkeys((*own, *marker.names, *marker.parts, *marker.local_names)))
         self._local = {spelling(name) for name in marker.local_names}
         self._anywhere = {spelling(name) for name in self.terms} - self._local | {spelling(name) for name in extra}
         words = (re.findall(r"[^\W_]+", term) for term in (*own, *marker.names, *marker.parts))
-        self._mention = re.compile("|".join(r"\b" + r"[\W_]*".join(each) + r"\b" for each in words if each), re.I)
+        phrases = "|".join(r"[\W_]*".join(each) for each in words if each)
+        # A number after a hyphen makes it another gene: cytochrome b-245 is not cytochrome b.
+        self._mention = re.compile(rf"\b(?:{phrases})\b(?!-\d+\b(?!\.))", re.I)
         # The same few labels recur in record after record.
         self.named_by = lru_cache(maxsize=10_000)(self._named_by)
 
@@ -130,10 +156,10 @@ class GeneNames:
         return bool(self._mention.search(text))
 
 
-def _known(names: Iterable[str]) -> Marker | None:
+def _known(names: Sequence[str]) -> Marker | None:
     for name in names:
         for field in ("names", "local_names"):
             for marker in MARKERS:
                 if spelling(name) in map(spelling, getattr(marker, field)):
                     return marker
-    return None
+    return next((_spacer(pair[1], pair[2]) for name in names if (pair := _SPACER.fullmatch(name))), None)

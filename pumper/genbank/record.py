@@ -4,6 +4,9 @@ import json
 import zlib
 from typing import NamedTuple
 
+ANNOTATION, FLANKS, SIMILARITY = "annotation", "its flanking genes", "similarity"
+"""The ways in which a gene is found in a record."""
+
 
 class Organism(NamedTuple):
     """An organism as a record gives it. `lineage` is the record's own, root first and joined by "; "."""

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from pumper.align.gene import LONGEST_SEQUENCE
 from pumper.config.records import Filters, GeneSettings
 from pumper.genbank.markers import GeneNames
+from pumper.genbank.record import FLANKS
 from pumper.genbank.species import Tip
 from pumper.records.exclusions import Exclusions
 from pumper.records.reasons import Cause, Reason
@@ -40,7 +41,7 @@ def objection(hit: StoredHit, filters: Filters, gene: GeneSettings) -> Reason | 
         return Cause.TOO_SHORT.of(hit.bases, min_length)
     if (length := hit.bases + hit.ambiguous) > LONGEST_SEQUENCE * (3 if gene.protein else 1):
         return Cause.TOO_LONG.of(length)
-    if hit.similarity < filters.similarity:
+    if hit.similarity < filters.similarity and hit.method != FLANKS:
         return Cause.UNLIKE_EXEMPLARS.of(hit.similarity, filters.similarity)
     if (share := hit.ambiguous / length) > filters.max_ambiguous:
         return Cause.TOO_AMBIGUOUS.of(share, filters.max_ambiguous)

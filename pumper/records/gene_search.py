@@ -9,9 +9,9 @@ from sqlalchemy import Connection
 from pumper.align.exemplars import choose_bridges, choose_exemplars
 from pumper.align.homology import Matcher, reverse_complement
 from pumper.errors import InputError
-from pumper.genbank.genes import ANNOTATION, CONVINCING, GeneFinder, Hit, annotated_regions, assemble, mentioned_region
+from pumper.genbank.genes import CONVINCING, GeneFinder, Hit, annotated_regions, assemble, mentioned_region
 from pumper.genbank.markers import GeneNames
-from pumper.genbank.record import Body, unversioned, version
+from pumper.genbank.record import ANNOTATION, Body, unversioned, version
 from pumper.progress import Progress
 from pumper.records.own_sequences import read_ungapped
 from pumper.records.scope import Scope, listed
