@@ -22,9 +22,9 @@ _ROW, _COLUMN, _LENGTH, _PREVIOUS = range(4)  # an anchor's place, and the longe
 def find_band(left: NDArray[np.int8], right: NDArray[np.int8], scoring: Scoring) -> Band:
     """The sequences are given as states, with -1 for an unknown one."""
     states = len(scoring.excess)
-    places = np.zeros((2, states**scoring.word), np.int32)
+    places = np.zeros((2, states**scoring.kmer_length), np.int32)
     anchors, band = np.empty((len(left) // WINDOW, 4), np.int64), np.empty((2, len(left)), np.int64)
-    _fill_band(left, right, states, scoring.word, places, np.empty(len(left), np.int32), anchors, band)
+    _fill_band(left, right, states, scoring.kmer_length, places, np.empty(len(left), np.int32), anchors, band)
     return band
 
 

@@ -24,11 +24,11 @@ class Kmers:
 
     def __init__(self, blocks: Sequence[Rows], scoring: Scoring) -> None:
         states = len(scoring.excess)
-        self.possible = states**scoring.word
+        self.possible = states**scoring.kmer_length
         self.bits = np.zeros((sum(map(len, blocks)), -(-self.possible // 64)), dtype=np.uint64)
         start, digits = 0, np.zeros(max(rows.shape[1] for rows in blocks), np.int8)
         for rows in blocks:
-            _mark_kmers(rows, scoring.codes, states, scoring.word, digits, self.bits[start:])
+            _mark_kmers(rows, scoring.codes, states, scoring.kmer_length, digits, self.bits[start:])
             start += len(rows)
         self.sizes = np.bitwise_count(self.bits).sum(axis=1) + 1.0
 

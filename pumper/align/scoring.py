@@ -17,7 +17,7 @@ class Scoring(NamedTuple):
         codes: (256,), the state of each unambiguous letter, and -1 for the others.
         excess: (states, states), the odds of a pair in homologous columns against chance, minus 1.
         offset: Added to the score of each pair, so that saturated stretches stay aligned.
-        word: The length of the words that estimate distances before there is an alignment.
+        kmer_length: The length of the k-mers that estimate distances and anchor alignments.
     """
 
     shares: NDArray[np.float32]
@@ -26,7 +26,7 @@ class Scoring(NamedTuple):
     gap_open: float
     gap_extend: float
     offset: float
-    word: int
+    kmer_length: int
 
 
 @cache
@@ -40,7 +40,7 @@ def _dna_scoring() -> Scoring:
     chances[range(4), range(4)] = same
     chances[range(4), [2, 3, 0, 1]] = transition
     return Scoring(
-        *_tables(DNA), (4 * chances - 1).astype(np.float32), gap_open=6.0, gap_extend=0.2, offset=0.1, word=7
+        *_tables(DNA), (4 * chances - 1).astype(np.float32), gap_open=6.0, gap_extend=0.2, offset=0.1, kmer_length=7
     )
 
 
@@ -52,7 +52,9 @@ def _protein_scoring() -> Scoring:
     odds = 2 ** (np.array([[half_bits[a][b] for b in states] for a in states]) / 2)
     # One gene within a clade is less diverged than the families behind BLOSUM62, so identity counts for more.
     odds = 0.7 * odds + 0.3 * len(states) * np.eye(len(states))
-    return Scoring(*_tables(PROTEIN), (odds - 1).astype(np.float32), gap_open=5.0, gap_extend=0.15, offset=0.1, word=3)
+    return Scoring(
+        *_tables(PROTEIN), (odds - 1).astype(np.float32), gap_open=5.0, gap_extend=0.15, offset=0.1, kmer_length=3
+    )
 
 
 def _tables(alphabet: Alphabet) -> tuple[NDArray[np.float32], NDArray[np.int8]]:
