@@ -5,8 +5,6 @@ import math
 from pumper.kernels.compile import inner
 from pumper.kernels.struct import Doubles
 
-CATEGORIES = 4
-
 
 @inner
 def _cumulative(shape: float, log_x: float) -> float:

@@ -192,7 +192,8 @@ class Likelihood:
         start = 0
         for piece in self.engine.pieces:
             piece.spill_file, piece.spill_start = file.fileno(), start
-            start += piece.linked.tree.virtual * piece.buffers.capacity * (piece.buffers.row_bytes + ROW_EXTRA)
+            rows = piece.linked.tree.virtual * piece.buffers.groups * piece.buffers.capacity
+            start += rows * (piece.buffers.row_bytes + ROW_EXTRA)
         return file
 
     def check_spill(self) -> None:

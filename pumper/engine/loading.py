@@ -45,13 +45,36 @@ def _load_matrix(piece: Piece, frequencies: Doubles) -> None:
 @inner
 def _load_invariant(piece: Piece, frequencies: Doubles, odds: float) -> None:
     buffers = piece.buffers
-    buffers.log_share = -math.log((1 + odds) * piece.rates)
+    buffers.log_share = -math.log((1 + odds) * piece.categories)
     for pattern in range(buffers.patterns):
         chance = 0.0
         for state in range(piece.states):
             chance += frequencies[state] * (piece.constant_states[pattern] >> state & 1)
-        _put(piece, buffers.constant, pattern, chance * odds * piece.rates)
+        _put(piece, buffers.constant, pattern, chance * odds * piece.categories)
         buffers.ceiling[pattern] = 0 if chance > 0 else _UNSCALED
+
+
+@inner
+def _load_categories(piece: Piece, row: Doubles) -> None:
+    count, free, weights = piece.categories, at(row, piece.free_rates), piece.buffers.rate_weights
+    if piece.free_rates < piece.trials.width:
+        for category in range(count):
+            piece.category_rates[category], weights[category] = free[category], free[count + category] * count
+    else:
+        gamma_rates(row[ALPHA], count, piece.category_rates)
+        for category in range(count):
+            weights[category] = 1.0
+
+
+@inner
+def _load_decay(piece: Piece, relative_rate: float) -> None:
+    """The places that only fill the last group repeat the last rate, and so are scaled as it is."""
+    for group in range(piece.buffers.groups):
+        for vector in range(piece.states):
+            decay = at(piece.buffers.decay, (group * piece.states + vector) * piece.rates)
+            for rate in range(piece.rates):
+                category = min(group * piece.rates + rate, piece.categories - 1)
+                decay[rate] = piece.eigenvalues[vector] * piece.category_rates[category] * relative_rate
 
 
 @inner
@@ -59,23 +82,19 @@ def load_model(piece: Piece, row: Doubles) -> None:
     """Work out what the new row changes, and mark every vector as stale if it changes anything."""
     loaded, frequencies, changed = piece.loaded, at(row, FREQUENCIES), 0
     for column in range(piece.trials.width):
-        changed |= int(row[column] != loaded[column]) << min(column, FREQUENCIES)
+        kind = min(column, FREQUENCIES) if column < piece.free_rates else ALPHA
+        changed |= int(row[column] != loaded[column]) << kind
         loaded[column] = row[column]
     if not changed:
         return
     if changed & 1 << FREQUENCIES:
         _load_matrix(piece, frequencies)
     if changed & 1 << ALPHA:
-        gamma_rates(row[ALPHA], piece.rates, piece.category_rates)
+        _load_categories(piece, row)
     if changed & 1 << ODDS or (changed & 1 << FREQUENCIES and row[ODDS] > 0):
         _load_invariant(piece, frequencies, row[ODDS])
-    relative_rate = row[RELATIVE_RATE] * (
-        1 + row[ODDS]
-    )  # with invariant sites the others are faster, so that the mean stays the same
-    for vector in range(piece.states):
-        decay = at(piece.buffers.decay, vector * piece.rates)
-        for rate in range(piece.rates):
-            decay[rate] = piece.eigenvalues[vector] * piece.category_rates[rate] * relative_rate
+    # With invariant sites the others are faster, so that the mean stays the same.
+    _load_decay(piece, row[RELATIVE_RATE] * (1 + row[ODDS]))
     for slot in range(piece.buffers.slots):
         piece.content[slot] = min(piece.content[slot], CLASSES)
     if piece.spill_file >= 0:

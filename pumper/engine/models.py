@@ -1,87 +1,103 @@
-"""Substitution models: their names and their parameters."""
+"""Substitution models with values for their parameters."""
 
 import functools
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pumper.data.alphabet import DNA, PROTEIN, Alphabet
-from pumper.engine.protein import MATRICES
-from pumper.errors import InputError
+from pumper.engine.protein import published
+from pumper.engine.spec import EQUAL_FREQUENCIES, TIES, Spec
 
 Floats = NDArray[np.float64]
 
-# Which free rate each of AC, AG, AT, CG, CT and GT takes. Rate 0 is fixed at 1.
-TIES = {
-    "JC": (0, 0, 0, 0, 0, 0),
-    "K80": (0, 1, 0, 0, 1, 0),
-    "HKY": (0, 1, 0, 0, 1, 0),
-    "TN93": (0, 1, 0, 0, 2, 0),
-    "GTR": (1, 2, 3, 4, 5, 0),
-}
-_EQUAL_FREQUENCIES = ("JC", "K80")
-_SYNONYMS = {"JC69": "JC", "K2P": "K80", "HKY85": "HKY", "TN": "TN93", "TRN": "TN93"}
-_TERMS = {"G": "G", "G4": "G", "G4M": "G", "GAMMA": "G", "I": "I", "F": "F", "FC": "F", "PSR": "PSR", "CAT": "PSR"}
 ALPHA, ODDS, RELATIVE_RATE, FREQUENCIES = range(4)  # the columns of `Model.row`; ODDS is of a site being invariant
 _RATE_BOUNDS, _BOUNDS = (1e-4, 1e3), {ALPHA: (0.02, 1e3), ODDS: (1e-6, 99.0), RELATIVE_RATE: (1e-3, 1e3)}
+_RATIO_BOUNDS = (1e-4, 1e4)
+_START_RATIO = 3.0  # of transitions to transversions
 MIN_FREQUENCY = 1e-4
 
 
-@dataclass(frozen=True)
-class Spec:
-    """A model's name, taken apart. Under `per_site` the search uses one rate a site, and scores are still gamma's."""
+class _Runs(NamedTuple):
+    """Where a row holds each array."""
 
-    matrix: str
-    gamma: bool = True
-    invariant: bool = False
-    empirical: bool = False
-    per_site: bool = False
-
-    @property
-    def alphabet(self) -> Alphabet:
-        return DNA if self.matrix in TIES else PROTEIN
-
-    def __str__(self) -> str:
-        rates = "+PSR" if self.per_site else "+G" * self.gamma
-        return f"{self.matrix}{'+F' * self.empirical}{'+I' * self.invariant}{rates}"
+    frequencies: slice
+    exchangeabilities: slice
+    rates: slice
+    weights: slice
 
 
-def parse_spec(text: str) -> Spec:
-    """Read a name such as `GTR+G`, `HKY+I+G4` or `LG+F+G`, in any letter case."""
-    matrix, *terms = (part.strip() for part in text.upper().split("+"))
-    matrix = _SYNONYMS.get(matrix, matrix)
-    if matrix.endswith("F") and matrix[:-1] in MATRICES:  # RAxML's WAGF
-        matrix, terms = matrix[:-1], [*terms, "F"]
-    if (matrix not in TIES and matrix not in MATRICES) or not set(terms) <= set(_TERMS):
-        raise InputError(
-            f"Unknown model {text!r}. Use one of {', '.join([*TIES, *MATRICES])}, "
-            "with any of +G (or +PSR), +I and +F, as in GTR+G."
-        )
-    found = {_TERMS[term] for term in terms}
-    return Spec(matrix, bool(found & {"G", "PSR"}), "I" in found, "F" in found, "PSR" in found)
+class _Free(NamedTuple):
+    """What fitting sets in a row.
+
+    Attributes:
+        setters: For each of `columns`, the free parameter that sets it.
+        units: For each, the column over which it is a ratio, or -1 if it stands by itself.
+        bounds: The logs of the free parameters' lower and upper bounds.
+    """
+
+    columns: NDArray[np.intp]
+    setters: NDArray[np.intp]
+    units: NDArray[np.intp]
+    bounds: Floats
 
 
 @functools.cache
-def _published(matrix: str) -> tuple[Floats, Floats]:
-    numbers = np.array(MATRICES[matrix].split(), float)
-    lower = np.zeros((20, 20))
-    lower[np.tril_indices(20, -1)] = numbers[:190]
-    return lower.T[np.triu_indices(20, 1)], numbers[190:] / numbers[190:].sum()
+def _runs(spec: Spec) -> _Runs:
+    states, categories = len(spec.alphabet.states), spec.categories * spec.free_rates
+    ends = np.cumsum([FREQUENCIES, states, states * (states - 1) // 2, categories, categories]).tolist()
+    return _Runs(*map(slice, ends, ends[1:]))
 
 
 @functools.cache
-def _free_columns(spec: Spec, with_rate: bool) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
-    """The columns of a row that fitting sets, the free parameter that sets each, and those parameters' log bounds."""
-    ties, first = TIES.get(spec.matrix, (0,)), FREQUENCIES + len(spec.alphabet.states)
-    setters = {first + place: tie - 1 for place, tie in enumerate(ties) if tie}
+def _free(spec: Spec, with_rate: bool) -> _Free:
+    runs, ties = _runs(spec), (0,) if spec.fixed_exchangeabilities else TIES.get(spec.matrix, (0,))
+    entries = [(runs.exchangeabilities.start + place, tie - 1, -1) for place, tie in enumerate(ties) if tie]
     bounds = [_RATE_BOUNDS] * max(ties)
-    for column, is_free in ((ALPHA, spec.gamma), (ODDS, spec.invariant), (RELATIVE_RATE, with_rate)):
+    fits_rates = spec.free_rates and not spec.fixed_rates
+    for run, is_free in (
+        (runs.frequencies, spec.frequencies == "FO"),
+        (runs.rates, fits_rates),
+        (runs.weights, fits_rates),
+    ):
+        unit = (run.start + run.stop) // 2
+        for column in range(run.start, run.stop) if is_free else ():
+            if column != unit:
+                entries.append((column, len(bounds), unit))
+                bounds.append(_RATIO_BOUNDS)
+    fits_alpha, fits_odds = spec.gamma and not spec.fixed_alpha, spec.invariant and not spec.fixed_invariant
+    for column, is_free in ((ALPHA, fits_alpha), (ODDS, fits_odds), (RELATIVE_RATE, with_rate)):
         if is_free:
-            setters[column] = len(bounds)
+            entries.append((column, len(bounds), -1))
             bounds.append(_BOUNDS[column])
-    return np.array([*setters], np.intp), np.array([*setters.values()], np.intp), np.log(bounds).reshape(-1, 2).T
+    columns, setters, units = np.array(entries, np.intp).reshape(-1, 3).T
+    return _Free(columns, setters, units, np.log(bounds).reshape(-1, 2).T)
+
+
+def parameter_count(spec: Spec) -> int:
+    """The values that a model takes from the data, counted frequencies among them."""
+    return _free(spec, False).bounds.shape[1] + (len(spec.alphabet.states) - 1) * spec.counts_frequencies
+
+
+def _matrix_of(spec: Spec, observed: Floats) -> tuple[Floats, Floats]:
+    """The exchangeabilities and the frequencies from which fitting starts."""
+    equal = np.full(len(observed), 1 / len(observed))
+    if spec.fixed_exchangeabilities:
+        rates, own = np.array(spec.fixed_exchangeabilities), observed
+    elif spec.matrix in TIES:
+        rates, own = np.where(np.array(TIES["HKY"]) * TIES[spec.matrix], _START_RATIO, 1.0), observed
+    else:
+        rates, own = map(np.array, published(spec.matrix))
+    own = (
+        np.array(spec.fixed_frequencies)
+        if spec.fixed_frequencies
+        else equal
+        if spec.matrix in EQUAL_FREQUENCIES
+        else own
+    )
+    chosen = {"F": observed, "FO": observed, "FQ": equal}.get(spec.frequencies, own)
+    return rates, chosen if chosen is observed else chosen / chosen.sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +108,7 @@ class Model:
         exchangeabilities: The upper triangle, row by row.
         invariant: The share of invariant sites.
         relative_rate: A factor on every branch length.
+        rates: The free rates, with mean 1 under `weights`, which add up to 1. Both are empty under gamma.
     """
 
     spec: Spec
@@ -100,47 +117,64 @@ class Model:
     alpha: float = 1.0
     invariant: float = 0.0
     relative_rate: float = 1.0
+    rates: Floats = field(default_factory=lambda: np.zeros(0))
+    weights: Floats = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def initial(cls, spec: Spec, observed: Floats) -> "Model":
         """Where fitting starts, given the observed frequencies."""
-        if spec.matrix in TIES:
-            rates = np.where(np.array(TIES["HKY"]) & (spec.matrix != "JC"), 3.0, 1.0)
-            frequencies = np.full(4, 0.25) if spec.matrix in _EQUAL_FREQUENCIES else observed
-        else:
-            rates, frequencies = _published(spec.matrix)
-        return cls(spec, rates, observed if spec.empirical else frequencies, 0.7, 0.1 * spec.invariant)
+        (alpha,), (invariant,) = spec.fixed_alpha or (0.7,), spec.fixed_invariant or (0.1 * spec.invariant,)
+        model = cls(spec, *_matrix_of(spec, observed), alpha, invariant)
+        if not spec.free_rates:
+            return model
+        steps = np.arange(spec.categories) + 0.5
+        rates, weights = spec.fixed_rates or steps**2.5, spec.fixed_weights or spec.categories + 1 - steps
+        return model.with_free_rates(np.array(rates), np.array(weights))
+
+    def with_free_rates(self, rates: Floats, weights: Floats) -> "Model":
+        """Only the ratios within each array matter."""
+        weights = weights / weights.sum()
+        return replace(self, rates=rates / (rates @ weights), weights=weights)
 
     @functools.cached_property
     def row(self) -> Floats:
-        """The model as compiled code takes it: ALPHA, ODDS, RELATIVE_RATE, frequencies and exchangeabilities."""
+        """The model as compiled code takes it: ALPHA, ODDS, RELATIVE_RATE, and the arrays in the order of `_Runs`."""
         scalars = (self.alpha, self.invariant / (1 - self.invariant), self.relative_rate)
-        return np.concatenate([scalars, self.frequencies, self.exchangeabilities])
+        return np.concatenate([scalars, self.frequencies, self.exchangeabilities, self.rates, self.weights])
 
     def parameters(self, *, with_rate: bool) -> tuple[Floats, Floats, Floats]:
         """The free parameters with their lower and upper bounds, all as logarithms."""
-        columns, setters, (low, high) = _free_columns(self.spec, with_rate)
+        columns, setters, units, (low, high) = _free(self.spec, with_rate)
         values = np.empty(len(low))
-        values[setters] = np.log(self.row[columns])
+        values[setters] = np.log(self.row[columns] / np.where(units < 0, 1.0, self.row[units]))
         return values.clip(low, high), low, high
 
     def rows_at(self, parameters: Floats) -> Floats:
         """The rows of this model with other free parameters, given as (models, parameters)."""
-        with_rate = parameters.shape[1] > _free_columns(self.spec, False)[2].shape[1]
-        columns, setters, _ = _free_columns(self.spec, with_rate)
+        with_rate = parameters.shape[1] > _free(self.spec, False).bounds.shape[1]
+        (columns, setters, units, _), runs = _free(self.spec, with_rate), _runs(self.spec)
         rows = self.row[None].repeat(len(parameters), axis=0)
+        rows[:, units[units >= 0]] = 1.0
         rows[:, columns] = np.exp(parameters)[:, setters]
+        if self.spec.frequencies == "FO":
+            rows[:, runs.frequencies] /= rows[:, runs.frequencies].sum(axis=1, keepdims=True)
+        if self.spec.free_rates and not self.spec.fixed_rates:
+            rows[:, runs.weights] /= rows[:, runs.weights].sum(axis=1, keepdims=True)
+            rows[:, runs.rates] /= (rows[:, runs.rates] * rows[:, runs.weights]).sum(axis=1, keepdims=True)
         return rows
 
     def at(self, parameters: Floats) -> "Model":
         """The inverse of `parameters`."""
         (row,) = self.rows_at(parameters[None])
         alpha, odds, relative_rate = row[:FREQUENCIES].tolist()
-        exchangeabilities = row[FREQUENCIES + len(self.frequencies) :]
-        return Model(self.spec, exchangeabilities, self.frequencies, alpha, odds / (1 + odds), relative_rate)
+        frequencies, exchangeabilities, rates, weights = (row[run] for run in _runs(self.spec))
+        invariant = self.invariant if self.spec.fixed_invariant else odds / (1 + odds)
+        return Model(self.spec, exchangeabilities, frequencies, alpha, invariant, relative_rate, rates, weights)
 
     def describe(self) -> dict[str, Any]:
-        """The parameters as plain data. Published exchangeabilities are left to the model's name."""
+        """The parameters as plain data. A protein matrix's exchangeabilities are left to the model's name."""
+        order = np.argsort(self.rates)
+        free_rates = {"rates": self.rates[order].tolist(), "weights": self.weights[order].tolist()}
         return {
             "model": str(self.spec),
             "exchangeabilities": self.exchangeabilities.tolist() if self.spec.matrix in TIES else None,
@@ -148,19 +182,24 @@ class Model:
             "alpha": self.alpha if self.spec.gamma else None,
             "invariant": self.invariant,
             "speed": self.relative_rate,
+            **(free_rates if self.spec.free_rates else {}),
         }
 
     def starting_from(self, described: dict[str, Any], *, with_rate: bool) -> "Model":
-        """Take the free parameters from what `describe` gave for an earlier fit of the same matrix."""
-        if parse_spec(described["model"]).matrix != self.spec.matrix:
+        """Take what free parameters this model shares with an earlier fit, as `describe` gave it, of any model."""
+        frequencies = np.array(described["frequencies"], float)
+        if len(frequencies) != len(self.frequencies):
             return self
         earlier = replace(
             self,
             exchangeabilities=np.array(described["exchangeabilities"] or self.exchangeabilities, float),
+            frequencies=frequencies,
             alpha=float(described["alpha"] or self.alpha),
             invariant=float(described["invariant"] or self.invariant),
             relative_rate=float(described["speed"]),
         )
         with np.errstate(all="raise"):
+            if len(described.get("rates", ())) == len(self.rates) > 0:
+                earlier = earlier.with_free_rates(*np.array([described["rates"], described["weights"]], float))
             values = earlier.parameters(with_rate=with_rate)[0]
         return self.at(values) if np.isfinite(values).all() else self

@@ -1,14 +1,15 @@
 """Compressing an alignment: each partition's distinct columns, over the taxa that have data in it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pumper.data.alignment import Alignment, Partition
 from pumper.data.alphabet import DNA, PROTEIN, Alphabet, check_characters, detect_alphabet
-from pumper.engine.models import MIN_FREQUENCY, Floats, Model, Spec, parse_spec
+from pumper.engine.models import MIN_FREQUENCY, Floats, Model
+from pumper.engine.spec import Spec, parse_spec
 from pumper.errors import InputError
 
 _DATA_TYPES = {"DNA": DNA, "NT": DNA, "RNA": DNA, "PROT": PROTEIN, "PROTEIN": PROTEIN, "AA": PROTEIN, "AUTO": PROTEIN}
@@ -73,10 +74,10 @@ def choose_spec(own: str | None, requested: Spec | None, rows: NDArray[np.uint8]
     if own and own.upper() not in _DATA_TYPES:
         spec = parse_spec(own)
         if spec.alphabet is PROTEIN and "+" not in own:
-            return replace(fallback, matrix=spec.matrix, empirical=spec.empirical or fallback.empirical)
+            return fallback.with_matrix(spec)
         return spec
     alphabet = _DATA_TYPES[own.upper()] if own else detect_alphabet(rows)
-    return fallback if fallback.alphabet is alphabet else replace(fallback, matrix=_DEFAULT_MATRIX[alphabet])
+    return fallback if fallback.alphabet is alphabet else fallback.with_matrix(Spec(_DEFAULT_MATRIX[alphabet]))
 
 
 def _encode(rows: NDArray[np.uint8], alphabet: Alphabet) -> tuple[NDArray[np.uint8], NDArray[np.uint32]] | None:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumper.engine.gamma import CATEGORIES
 from pumper.engine.memory import Demand
 from pumper.engine.patterns import CompressedPartition
 from pumper.engine.sides import EMPTY, KNOWN
@@ -17,6 +16,7 @@ from pumper.kernels.buffers import BLOCK, LANES, Layout, allocate, fixed_bytes, 
 from pumper.kernels.struct import Ints, filled, padded, zeros
 
 MAX_BLOCKS = 16  # a longer piece would outgrow the cache
+GROUP = 4  # rates in a row
 _SPARE_SLOTS = 2  # the middle node has three small sides
 
 
@@ -30,12 +30,16 @@ class Cut(NamedTuple):
 
 
 def layout_of(partition: CompressedPartition, precision: int) -> Layout:
-    return Layout(partition.states, CATEGORIES if partition.spec.gamma else 1, precision)
+    return Layout(partition.states, GROUP if partition.spec.categories > 1 else 1, precision)
+
+
+def _groups(partition: CompressedPartition) -> int:
+    return math.ceil(partition.spec.categories / GROUP)
 
 
 def cut_partitions(partitions: Sequence[CompressedPartition], threads: int) -> list[Cut]:
     """Lay all blocks of patterns in a line, and give each thread an equally costly stretch of it."""
-    costs = [len(partition.taxa) * partition.states * layout_of(partition, 4).width for partition in partitions]
+    costs = [len(part.taxa) * part.states * layout_of(part, 4).width * _groups(part) for part in partitions]
     share = sum(cost * len(partition.weights) for cost, partition in zip(costs, partitions, strict=True)) / threads
     cuts: list[Cut] = []
     spent = 0.0
@@ -55,7 +59,7 @@ def cut_partitions(partitions: Sequence[CompressedPartition], threads: int) -> l
 
 
 def demand_of(partition: CompressedPartition, cut: Cut, precision: int) -> Demand:
-    shape = (layout_of(partition, precision), cut.end - cut.begin, len(partition.masks))
+    shape = (layout_of(partition, precision), cut.end - cut.begin, len(partition.masks), _groups(partition))
     return Demand(len(partition.taxa), slot_bytes(*shape), fixed_bytes(*shape, len(partition.taxa)))
 
 
@@ -80,10 +84,9 @@ def make_piece(
     layout, taxa, sides = layout_of(partition, precision), len(partition.taxa), len(linked.tree.back)
     columns = slice(cut.begin, cut.end)
     small = taxa + _SPARE_SLOTS if slots == demand_of(partition, cut, precision).most else 0
+    codes, weights, spec = partition.codes[:, columns], partition.weights[columns], partition.spec
     piece = Piece(
-        buffers=allocate(
-            layout, partition.codes[:, columns], partition.masks, partition.weights[columns], slots, repeats=repeats
-        ),
+        buffers=allocate(layout, codes, partition.masks, weights, slots, repeats=repeats, groups=_groups(partition)),
         backend=backend(layout),
         linked=linked,
         taxa=taxa,
@@ -92,10 +95,12 @@ def make_piece(
         first_pattern=cut.begin,
         states=layout.states,
         rates=layout.rates,
+        categories=spec.categories,
+        free_rates=trials.width - 2 * spec.categories * spec.free_rates,
         precision=precision,
         loaded=filled(trials.width, math.nan, np.float64),
         eigenvalues=zeros(layout.states, np.float64),
-        category_rates=zeros(layout.rates, np.float64),
+        category_rates=zeros(spec.categories, np.float64),
         eigen_work=zeros(2 * layout.states**2, np.float64),
         constant_states=_constant_states(partition, cut),
         state=zeros(sides, np.uint8),

@@ -14,7 +14,7 @@ RATES = 2.0 ** np.arange(-5, 4.1, 0.75)
 
 
 def _at_one_rate(partition: CompressedPartition, model: Model, rate: float) -> tuple[CompressedPartition, Model]:
-    spec = replace(partition.spec, gamma=False, invariant=False, per_site=False)
+    spec = replace(partition.spec, categories=1, invariant=False, per_site=False)
     return replace(partition, spec=spec), replace(
         model, spec=spec, invariant=0.0, relative_rate=model.relative_rate * rate
     )

@@ -66,9 +66,10 @@ def pin(piece: Piece, side: int, slot: int) -> None:
 def _transfer(piece: Piece, side: int, slot: int, rows: int, writing: bool) -> bool:
     """Copy a slot to or from its side's place in the spill file, and say whether all of it went."""
     buffers, file = piece.buffers, piece.spill_file
-    start = piece.spill_start + side * buffers.capacity * (buffers.row_bytes + ROW_EXTRA)
-    values = (file, values_of(buffers, slot), rows * buffers.row_bytes, start)
-    exponents = (file, exponents_of(buffers, slot), rows * 8, start + values[2])
+    start = piece.spill_start + side * buffers.groups * buffers.capacity * (buffers.row_bytes + ROW_EXTRA)
+    span = (buffers.groups - 1) * buffers.capacity + rows  # to the last row in use of the last group
+    values = (file, values_of(buffers, slot, 0), span * buffers.row_bytes, start)
+    exponents = (file, exponents_of(buffers, slot, 0), span * 8, start + values[2])
     class_bytes = 0 if rows == buffers.patterns else 6 * buffers.capacity
     classes = (file, at(buffers.classes, slot * 3 * buffers.capacity), class_bytes, exponents[3] + exponents[2])
     if writing:

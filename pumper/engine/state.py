@@ -66,7 +66,9 @@ class Piece(Struct):
     trials: Trials
     first_pattern: int  # of its partition's
     states: int
-    rates: int
+    rates: int  # in a row
+    categories: int  # of rates, in the model
+    free_rates: int  # the column of the model's row at which they begin, or its width under gamma
     precision: int
     model_is_due: int  # `trials.model` is to be loaded before the next job
     loaded: Doubles

@@ -2,7 +2,7 @@
 
 from pumper.config import Config
 from pumper.data.alphabet import DNA, PROTEIN
-from pumper.engine.models import parse_spec
+from pumper.engine.spec import parse_spec
 from pumper.errors import InputError
 
 

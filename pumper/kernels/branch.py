@@ -36,6 +36,22 @@ from pumper.kernels.vector import (
 Kernel = Callable[[Buffers, int, int, float], None]
 
 
+@inner
+def _scaling_limits(buffers: Buffers, first: int, second: int) -> Any:
+    """For each pattern, the most scalings that its common scale may have. Several groups agree on it beforehand."""
+    if buffers.groups == 1:
+        return buffers.ceiling
+    fewest, in_a, in_b = buffers.fewest_scalings, classes_of(buffers, first), classes_of(buffers, second)
+    for group in range(buffers.groups):
+        exponents_a, exponents_b = exponents_of(buffers, first, group), exponents_of(buffers, second, group)
+        so_far = fewest if group else buffers.ceiling
+        for pattern in range(buffers.patterns):
+            packed = exponents_a[in_a[pattern]] + exponents_b[in_b[pattern]]
+            lowest = min(packed & 0xFFFF, packed >> 16 & 0xFFFF, packed >> 32 & 0xFFFF, packed >> 48 & 0xFFFF)
+            fewest[pattern] = min(so_far[pattern], lowest)
+    return fewest
+
+
 @functools.cache
 def _site_functions(layout: Layout) -> tuple[Any, Any]:
     rates, lanes, step = layout.rates, VECTOR_BYTES // layout.precision, scaling_bits(layout)
@@ -45,16 +61,17 @@ def _site_functions(layout: Layout) -> tuple[Any, Any]:
 
     @inner
     @variant(layout)
-    def common_scale(buffers: Buffers, pattern: int, staged: int, factors: Any) -> None:
-        """Fill `factors`, [rate][pattern], with what brings all rates to one scale, and `shift` with that scale."""
+    def common_scale(buffers: Buffers, group: int, limits: Any, pattern: int, staged: int, factors: Any) -> None:
+        """Fill `factors`, [rate][pattern], with the rates' weights on one scale, and `shift` with that scale."""
         packed = load(buffers.staged_exponents, staged, lanes)
-        lowest = load(buffers.ceiling, pattern, lanes)
+        lowest = load(limits, pattern, lanes)
         for rate in range(rates):
             lowest = minimum(lowest, convert(packed >> 16 * rate, int32) & 0xFFFF)
         for rate in range(rates):
             excess = (convert(packed >> 16 * rate, int32) & 0xFFFF) - lowest
             exponent = convert(maximum(excess * -step + bias, 0), whole)
-            store(factors, rate * lanes, reinterpret(exponent << mantissa, real))
+            weight = buffers.rate_weights[group * rates + rate]
+            store(factors, rate * lanes, reinterpret(exponent << mantissa, real) * weight)
         store(buffers.shift, pattern, fma(convert(lowest, float64), -step * LN2, buffers.log_share))
 
     @inner
@@ -76,18 +93,19 @@ def score_kernel(layout: Layout) -> Kernel:
     in_registers = states == 4
     held, held_states = (states * width, states) if in_registers else (width, 1)
 
+    @inner
     @variant(layout)
-    def score(buffers: Buffers, first: int, second: int, length: float) -> None:
+    def add_group(buffers: Buffers, group: int, limits: Any, first: int, second: int, length: float) -> None:
         matrix, frequencies = view(buffers.matrices, real), load(view(buffers.frequencies, real), 0, width)
-        transition(buffers, length, matrix)
+        transition(buffers, group, length, matrix)
         for state in range(states):
             store(matrix, state * width, load(matrix, state * width, width) * frequencies)
-        values_a = view(values_of(buffers, first), real)
-        values_b, raw = message(buffers, second, matrix, buffers.patterns, 0)
+        values_a = view(values_of(buffers, first, group), real)
+        values_b, raw = message(buffers, second, group, matrix, buffers.patterns, 0)
         held_matrix = load(matrix, 0, held)
         in_a, in_b = classes_of(buffers, first), classes_of(buffers, second)
-        exponents_a, exponents_b = exponents_of(buffers, first), exponents_of(buffers, second)
-        staged = view(buffers.staged, real)
+        exponents_a, exponents_b = exponents_of(buffers, first, group), exponents_of(buffers, second, group)
+        staged, so_far = view(buffers.staged, real), view(buffers.subtotal if group else buffers.constant, real)
         by_rate, factors = at(staged, BLOCK * width), at(staged, (BLOCK + lanes) * width)
         for start in range(0, buffers.patterns, BLOCK):
             count = min(BLOCK, buffers.patterns - start)
@@ -102,12 +120,21 @@ def score_kernel(layout: Layout) -> Kernel:
             scores = splat(0, float64, lanes)
             for index in range(0, count, lanes):
                 transpose(at(staged, index * rates), rates, by_rate, rates)
-                common_scale(buffers, start + index, index, factors)
-                likelihood = load(view(buffers.constant, real), start + index, lanes)
+                common_scale(buffers, group, limits, start + index, index, factors)
+                likelihood = load(so_far, start + index, lanes)
                 for rate in range(rates):
                     likelihood = fma(load(by_rate, rate * lanes, lanes), load(factors, rate * lanes, lanes), likelihood)
-                scores = add_scores(buffers, start + index, likelihood, scores)
+                if group + 1 < buffers.groups:
+                    store(view(buffers.subtotal, real), start + index, likelihood)
+                else:
+                    scores = add_scores(buffers, start + index, likelihood, scores)
             buffers.sums[3 * (start // BLOCK)] = total(scores)
+
+    @variant(layout)
+    def score(buffers: Buffers, first: int, second: int, length: float) -> None:
+        limits = _scaling_limits(buffers, first, second)
+        for group in range(buffers.groups):
+            add_group(buffers, group, limits, first, second, length)
 
     return score
 
@@ -127,13 +154,14 @@ def table_kernel(layout: Layout) -> Kernel:
 
     @inner
     @variant(layout)
-    def fill_table(buffers: Buffers, pattern: int, index: int) -> None:
+    def fill_table(buffers: Buffers, group: int, limits: Any, pattern: int, index: int) -> None:
         staged = view(buffers.staged, real)
-        terms, factors = at(view(buffers.table, real), pattern * width), at(staged, BLOCK * width)
-        common_scale(buffers, pattern, index, factors)
+        terms = at(view(buffers.table, real), (group * buffers.patterns + pattern) * width)
+        factors = at(staged, BLOCK * width)
+        common_scale(buffers, group, limits, pattern, index, factors)
         for column in range(0, width, columns):
             transpose(at(staged, index * width + column), width, at(terms, column * lanes), columns)
-        at_zero = load(view(buffers.constant, real), pattern, lanes)
+        at_zero = splat(0, real, lanes) if group else load(view(buffers.constant, real), pattern, lanes)
         for rate in range(rates):
             factor = load(factors, rate * lanes, lanes)
             at_zero = fma(load(terms, rate * lanes, lanes), factor, at_zero)
@@ -142,15 +170,17 @@ def table_kernel(layout: Layout) -> Kernel:
                 store(terms, term, load(terms, term, lanes) * factor)
         store(terms, 0, at_zero)
 
+    @inner
     @variant(layout)
-    def table(buffers: Buffers, first: int, second: int, _: float) -> None:
+    def tabulate_group(buffers: Buffers, group: int, limits: Any, first: int, second: int) -> None:
         matrix, frequencies = view(buffers.to_eigen, real), load(view(buffers.frequencies, real), 0, width)
-        values_a, values_b = view(values_of(buffers, first), real), view(values_of(buffers, second), real)
-        eigen_a, raw_a = message(buffers, first, matrix, buffers.patterns, 0)
-        eigen_b, raw_b = message(buffers, second, matrix, buffers.patterns, 1)
+        values_a = view(values_of(buffers, first, group), real)
+        values_b = view(values_of(buffers, second, group), real)
+        eigen_a, raw_a = message(buffers, first, group, matrix, buffers.patterns, 0)
+        eigen_b, raw_b = message(buffers, second, group, matrix, buffers.patterns, 1)
         held_matrix, staged = load(matrix, 0, held), view(buffers.staged, real)
         in_a, in_b = classes_of(buffers, first), classes_of(buffers, second)
-        exponents_a, exponents_b = exponents_of(buffers, first), exponents_of(buffers, second)
+        exponents_a, exponents_b = exponents_of(buffers, first, group), exponents_of(buffers, second, group)
         for start in range(0, buffers.patterns, BLOCK):
             count = min(BLOCK, buffers.patterns - start)
             for index in range(count):
@@ -168,7 +198,13 @@ def table_kernel(layout: Layout) -> Kernel:
                 store(staged, index * width, fold(at_zero, rates))
                 buffers.staged_exponents[index] = exponents_a[a] + exponents_b[b]
             for index in range(0, count, lanes):
-                fill_table(buffers, start + index, index)
+                fill_table(buffers, group, limits, start + index, index)
+
+    @variant(layout)
+    def table(buffers: Buffers, first: int, second: int, _: float) -> None:
+        limits = _scaling_limits(buffers, first, second)
+        for group in range(buffers.groups):
+            tabulate_group(buffers, group, limits, first, second)
 
     return table
 
@@ -179,25 +215,33 @@ def slope_kernel(layout: Layout) -> Kernel:
     real, smallest = layout.dtype, float(np.finfo(layout.dtype).tiny)
     add_scores = _site_functions(layout)[1]
 
+    @inner
+    @variant(layout)
+    def factors_of(buffers: Buffers, group: int) -> Any:
+        """What multiplies a group's terms for the likelihood, then for its first and its second derivative."""
+        return at(view(buffers.matrices, real), 3 * group * width)
+
     @variant(layout)
     def slope(buffers: Buffers, with_score: int, _: int, length: float) -> None:
-        decay, factors = load(buffers.decay, 0, width), view(buffers.matrices, real)
-        change = expm1(decay * length)
-        store(factors, 0, convert(change, real))
-        store(factors, width, convert((change + 1.0) * decay, real))
-        store(factors, 2 * width, convert((change + 1.0) * decay * decay, real))
+        for group in range(buffers.groups):
+            decay, factors = load(buffers.decay, group * width, width), factors_of(buffers, group)
+            change = expm1(decay * length)
+            store(factors, 0, convert(change, real))
+            store(factors, width, convert((change + 1.0) * decay, real))
+            store(factors, 2 * width, convert((change + 1.0) * decay * decay, real))
         for start in range(0, buffers.patterns, BLOCK):
             scores = splat(0, float64, lanes)
             slopes = curves = splat(0, real, lanes)
             for pattern in range(start, min(start + BLOCK, buffers.patterns), lanes):
-                terms = at(view(buffers.table, real), pattern * width)
-                likelihood = load(terms, 0, lanes)
-                first = second = splat(0, real, lanes)
-                for index in range(rates, width):
-                    term = load(terms, index * lanes, lanes)
-                    likelihood = fma(term, factors[index], likelihood)
-                    first = fma(term, factors[width + index], first)
-                    second = fma(term, factors[2 * width + index], second)
+                likelihood = first = second = splat(0, real, lanes)
+                for group in range(buffers.groups):
+                    terms = at(view(buffers.table, real), (group * buffers.patterns + pattern) * width)
+                    likelihood, factors = likelihood + load(terms, 0, lanes), factors_of(buffers, group)
+                    for index in range(rates, width):
+                        term = load(terms, index * lanes, lanes)
+                        likelihood = fma(term, factors[index], likelihood)
+                        first = fma(term, factors[width + index], first)
+                        second = fma(term, factors[2 * width + index], second)
                 inverse = splat(1, real, lanes) / maximum(likelihood, smallest)
                 first, weights = first * inverse, convert(load(buffers.weights, pattern, lanes), real)
                 slopes = fma(first, weights, slopes)

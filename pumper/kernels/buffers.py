@@ -4,6 +4,9 @@ A slot holds one vector of partial likelihoods as rows of [state][rate], so that
 and one register. Patterns that agree within the subtree share a row; `classes` maps each pattern to its row. Each row
 has four 16-bit exponents, one per rate, which count how often that rate was scaled up against underflow.
 
+A row has one rate or four. A model with more has several *groups* of four, each with rows of its own and the slot's
+classes, so that one set of kernels serves any number of rates.
+
 Slots from `slots` on are the tips. They share the rows of slot `slots`, one per character code.
 """
 
@@ -44,11 +47,12 @@ class Buffers(Struct):
     patterns: int
     capacity: int  # rows per slot
     slots: int
+    groups: int  # of rates
     row_bytes: int
     repeat_limit: int  # a vector with more classes than this gets one row per pattern instead
 
-    values: Bytes  # (slots + 1, capacity, width)
-    exponents: Longs  # (slots + 1, capacity)
+    values: Bytes  # (slots + 1, groups, capacity, width)
+    exponents: Longs  # (slots + 1, groups, capacity)
     rows: Ints  # rows in use, per slot and tip
     classes: Shorts  # (slots, 3, capacity): the row of each pattern, then each row's row in either child
     tips: Shorts  # (taxa, patterns)
@@ -58,7 +62,7 @@ class Buffers(Struct):
     operations: Ints  # (MAX_OPERATIONS, 4): the target slot, its two children, and what to do about its classes
     lengths: Doubles  # (MAX_OPERATIONS, 2): the branches to the children
 
-    decay: Doubles  # [eigenvector][rate]: eigenvalue times rate, with the zero eigenvalue first
+    decay: Doubles  # [group][eigenvector][rate]: eigenvalue times rate, with the zero eigenvalue first
     right: Doubles  # [eigenvector][state][rate]
     left: Doubles  # [eigenvector][state]
     unit: Doubles  # the identity matrix, [state][state][rate]
@@ -67,14 +71,17 @@ class Buffers(Struct):
     weights: Doubles  # the sites that each pattern stands for
     constant: Bytes  # each pattern's likelihood as an invariant site, divided by exp(log_share)
     ceiling: Ints  # 0 where `constant` counts, since that is never scaled
-    log_share: float  # the log of one rate category's weight
+    log_share: float  # the log of a rate category's mean weight
+    rate_weights: Doubles  # [group][rate]: each category's weight over the mean, and 0 for those that only fill a group
 
     work: Doubles
     matrices: Bytes
     messages: Bytes  # (2, capacity, width)
     staged: Bytes  # (BLOCK + 2 * LANES, width)
     staged_exponents: Longs
-    table: Bytes  # [group of patterns][eigenvector][rate][pattern]: a branch's likelihood as a function of its length
+    fewest_scalings: Ints  # by pattern, over all groups
+    subtotal: Bytes  # each pattern's likelihood over the groups so far
+    table: Bytes  # [group][run of patterns][eigenvector][rate][pattern]: a branch's likelihood by its length
     shift: Doubles  # the log of the scaling in each pattern's table entry
     site_scores: Doubles
     sums: Doubles  # (blocks, 3): log-likelihood, first and second derivative
@@ -84,16 +91,18 @@ def _capacity(patterns: int, codes: int) -> int:
     return padded(max(patterns, codes), LANES) + ROW_GROUP
 
 
-def slot_bytes(layout: Layout, patterns: int, codes: int) -> int:
-    return _capacity(patterns, codes) * (layout.width * layout.precision + ROW_EXTRA)
+def slot_bytes(layout: Layout, patterns: int, codes: int, groups: int) -> int:
+    return groups * _capacity(patterns, codes) * (layout.width * layout.precision + ROW_EXTRA)
 
 
-def fixed_bytes(layout: Layout, patterns: int, codes: int, taxa: int) -> int:
+def fixed_bytes(layout: Layout, patterns: int, codes: int, groups: int, taxa: int) -> int:
     """What buffers need beside their slots."""
-    return 4 * slot_bytes(layout, patterns, codes) + 2 * taxa * patterns + 2 * min(_PAIRS, patterns**2)
+    return 4 * slot_bytes(layout, patterns, codes, groups) + 2 * taxa * patterns + 2 * min(_PAIRS, patterns**2)
 
 
-def allocate(layout: Layout, tips: Bytes, masks: Any, weights: Doubles, slots: int, *, repeats: bool) -> Buffers:
+def allocate(
+    layout: Layout, tips: Bytes, masks: Any, weights: Doubles, slots: int, *, repeats: bool, groups: int = 1
+) -> Buffers:
     """Make buffers for `tips`, (taxa, patterns) of indices into `masks`. Code 0 must stand for every state."""
     taxa, used = tips.shape
     patterns, capacity = padded(used, LANES), _capacity(used, len(masks))
@@ -102,10 +111,11 @@ def allocate(layout: Layout, tips: Bytes, masks: Any, weights: Doubles, slots: i
         patterns=patterns,
         capacity=capacity,
         slots=slots,
+        groups=groups,
         row_bytes=row_bytes,
         repeat_limit=patterns * 3 // 4 if repeats else 0,
-        values=zeros((slots + 1) * capacity * row_bytes, np.uint8),
-        exponents=zeros((slots + 1) * capacity, np.int64),
+        values=zeros((slots + 1) * groups * capacity * row_bytes, np.uint8),
+        exponents=zeros((slots + 1) * groups * capacity, np.int64),
         rows=filled(slots + taxa, len(masks), np.int32),
         classes=zeros(slots * 3 * capacity, np.uint16),
         tips=zeros(taxa * patterns, np.uint16),
@@ -113,7 +123,7 @@ def allocate(layout: Layout, tips: Bytes, masks: Any, weights: Doubles, slots: i
         pairs=zeros(_PAIRS, np.uint16),
         operations=zeros(MAX_OPERATIONS * 4, np.int32),
         lengths=zeros(MAX_OPERATIONS * 2, np.float64),
-        decay=zeros(width, np.float64),
+        decay=zeros(groups * width, np.float64),
         right=zeros(layout.states * width, np.float64),
         left=zeros(layout.states**2, np.float64),
         unit=np.eye(layout.states).repeat(layout.rates, axis=1).ravel(),
@@ -122,12 +132,15 @@ def allocate(layout: Layout, tips: Bytes, masks: Any, weights: Doubles, slots: i
         weights=zeros(patterns, np.float64),
         constant=zeros(patterns * layout.precision, np.uint8),
         ceiling=zeros(patterns, np.int32),
+        rate_weights=zeros(groups * layout.rates, np.float64),
         work=zeros(layout.states * width, np.float64),
         matrices=zeros(3 * layout.states * row_bytes, np.uint8),
         messages=zeros(2 * capacity * row_bytes, np.uint8),
         staged=zeros((BLOCK + 2 * LANES) * row_bytes, np.uint8),
         staged_exponents=zeros(BLOCK, np.int64),
-        table=zeros(patterns * row_bytes, np.uint8),
+        fewest_scalings=zeros(patterns, np.int32),
+        subtotal=zeros(patterns * layout.precision, np.uint8),
+        table=zeros(groups * patterns * row_bytes, np.uint8),
         shift=zeros(patterns, np.float64),
         site_scores=zeros(patterns, np.float64),
         sums=zeros(3 * padded(patterns, BLOCK) // BLOCK, np.float64),
@@ -135,18 +148,20 @@ def allocate(layout: Layout, tips: Bytes, masks: Any, weights: Doubles, slots: i
     buffers.tips.reshape(taxa, patterns)[:, :used] = tips
     buffers.weights[:used] = weights
     codes = (masks[:, None] >> np.arange(layout.states) & 1).repeat(layout.rates, axis=1).ravel()
-    buffers.values[slots * capacity * row_bytes :].view(layout.dtype)[: codes.size] = codes
+    buffers.values.view(layout.dtype).reshape(slots + 1, groups, -1)[slots, :, : codes.size] = codes
     return buffers
 
 
 @inner
-def values_of(buffers: Buffers, slot: int) -> Any:
-    return at(buffers.values, min(slot, buffers.slots) * buffers.capacity * buffers.row_bytes)
+def values_of(buffers: Buffers, slot: int, group: int) -> Any:
+    return at(
+        buffers.values, (min(slot, buffers.slots) * buffers.groups + group) * buffers.capacity * buffers.row_bytes
+    )
 
 
 @inner
-def exponents_of(buffers: Buffers, slot: int) -> Any:
-    return at(buffers.exponents, min(slot, buffers.slots) * buffers.capacity)
+def exponents_of(buffers: Buffers, slot: int, group: int) -> Any:
+    return at(buffers.exponents, (min(slot, buffers.slots) * buffers.groups + group) * buffers.capacity)
 
 
 @inner

@@ -66,10 +66,10 @@ def propagation(layout: Layout) -> Propagation:
 
     @inner
     @variant(layout)
-    def transition(buffers: Buffers, length: float, matrix: Any) -> None:
+    def transition(buffers: Buffers, group: int, length: float, matrix: Any) -> None:
         """Fill [child's state][parent's state][rate] with transition probabilities, as I + U expm1(decay t) V."""
         work = buffers.work
-        store(work, 0, expm1(load(buffers.decay, 0, width) * length))
+        store(work, 0, expm1(load(buffers.decay, group * width, width) * length))
         for vector in range(1, states):
             change = tile(load(work, vector * rates, rates), states)
             store(work, vector * width, load(buffers.right, vector * width, width) * change)
@@ -100,12 +100,12 @@ def propagation(layout: Layout) -> Propagation:
 
     @inner
     @variant(layout)
-    def message(buffers: Buffers, slot: int, matrix: Any, uses: int, which: int) -> tuple[Any, bool]:
+    def message(buffers: Buffers, slot: int, group: int, matrix: Any, uses: int, which: int) -> tuple[Any, bool]:
         """Return a slot's rows, and whether the caller has yet to multiply them by the matrix.
 
         They are multiplied here when each is used several times, or the matrix is too large for registers.
         """
-        values = view(values_of(buffers, slot), real)
+        values = view(values_of(buffers, slot, group), real)
         if in_registers and 3 * buffers.rows[slot] > 2 * uses:
             return values, True
         target = at(view(buffers.messages, real), which * buffers.capacity * width)
@@ -137,14 +137,14 @@ def join_kernel(layout: Layout) -> Callable[[Buffers, int, int, float], None]:
 
     @inner
     @variant(layout)
-    def join(buffers: Buffers, slot: int, first: int, second: int) -> None:
+    def join(buffers: Buffers, group: int, slot: int, first: int, second: int) -> None:
         matrices, rows = view(buffers.matrices, real), buffers.rows[slot]
-        values_a, raw_a = message(buffers, first, matrices, rows, 0)
-        values_b, raw_b = message(buffers, second, at(matrices, states * width), rows, 1)
+        values_a, raw_a = message(buffers, first, group, matrices, rows, 0)
+        values_b, raw_b = message(buffers, second, group, at(matrices, states * width), rows, 1)
         matrix_a, matrix_b = load(matrices, 0, held), load(matrices, states * width, held)
         from_a, from_b = origins_of(buffers, slot, 1, first), origins_of(buffers, slot, 2, second)
-        exponents_a, exponents_b = exponents_of(buffers, first), exponents_of(buffers, second)
-        values, exponents = view(values_of(buffers, slot), real), exponents_of(buffers, slot)
+        exponents_a, exponents_b = exponents_of(buffers, first, group), exponents_of(buffers, second, group)
+        values, exponents = view(values_of(buffers, slot, group), real), exponents_of(buffers, slot, group)
         for index in range(rows):
             a, b = from_a[index], from_b[index]
             if in_registers and raw_a:
@@ -169,9 +169,10 @@ def join_kernel(layout: Layout) -> Callable[[Buffers, int, int, float], None]:
                 classify(buffers, operation[0], operation[1], operation[2])
             elif operation[3] == NO_CLASSES:
                 buffers.rows[operation[0]] = buffers.patterns
-            for child in range(2):
-                matrix = at(view(buffers.matrices, real), child * states * width)
-                transition(buffers, buffers.lengths[2 * index + child], matrix)
-            join(buffers, operation[0], operation[1], operation[2])
+            for group in range(buffers.groups):
+                for child in range(2):
+                    matrix = at(view(buffers.matrices, real), child * states * width)
+                    transition(buffers, group, buffers.lengths[2 * index + child], matrix)
+                join(buffers, group, operation[0], operation[1], operation[2])
 
     return run_operations

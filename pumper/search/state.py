@@ -9,7 +9,7 @@ import json
 import os
 import warnings
 import zipfile
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,8 @@ from numpy.typing import NDArray
 
 from pumper.engine.models import Model
 from pumper.errors import PumperWarning
+
+_VALUES = [item.name for item in fields(Model) if item.name != "spec"]
 
 
 @dataclass
@@ -43,10 +45,7 @@ class Snapshot:
 
 def save_checkpoint(path: Path, identity: str, snapshot: Snapshot) -> None:
     """Write by rename, so that a kill leaves the earlier checkpoint whole."""
-    models = [
-        [model.exchangeabilities.tolist(), model.alpha, model.invariant, model.relative_rate]
-        for model in snapshot.models
-    ]
+    models = [{name: np.asarray(getattr(model, name)).tolist() for name in _VALUES} for model in snapshot.models]
     position = {item.name: getattr(snapshot.position, item.name) for item in fields(Position)}
     header = json.dumps({"identity": identity, "position": position, "models": models})
     draft = path.with_name(f"{path.name}.draft")
@@ -62,6 +61,10 @@ def save_checkpoint(path: Path, identity: str, snapshot: Snapshot) -> None:
             draft.unlink()
 
 
+def _restored(value: Any) -> Any:
+    return np.array(value, float) if isinstance(value, list) else value
+
+
 def load_checkpoint(path: Path, identity: str, models: list[Model]) -> Snapshot | None:
     """Read a checkpoint of this same search. Any other file gives a warning and None."""
     if not path.exists():
@@ -72,14 +75,8 @@ def load_checkpoint(path: Path, identity: str, models: list[Model]) -> Snapshot 
         header = json.loads(arrays.pop("header").tobytes())
         if header["identity"] == identity:
             fitted = [
-                replace(
-                    model,
-                    exchangeabilities=np.array(rates),
-                    alpha=alpha,
-                    invariant=invariant,
-                    relative_rate=relative_rate,
-                )
-                for model, (rates, alpha, invariant, relative_rate) in zip(models, header["models"], strict=True)
+                Model(model.spec, **{name: _restored(values[name]) for name in _VALUES})
+                for model, values in zip(models, header["models"], strict=True)
             ]
             return Snapshot(Position(**header["position"]), fitted, arrays)
     warnings.warn(f"{path} is not a checkpoint of this search, which starts from the beginning.", PumperWarning, 1)

@@ -7,9 +7,11 @@ import numpy as np
 from pumper.data.alignment import Alignment, Partition
 from pumper.data.tree import unroot
 from pumper.engine.patterns import compress_partitions
+from pumper.engine.protein import MATRICES
 from pumper.engine.topology import copy_topology, from_tree, to_tree
 from pumper.simulate.sequences import simulate_supermatrix
 from pumper.simulate.trees import birth_death_tree
+from tests.reference import models as defined
 from tests.reference.likelihood import log_likelihood
 
 
@@ -39,7 +41,7 @@ def mixed(taxa, seed):
     tree, dna, _ = gappy(taxa, seed, widths=(120,), missing=0)
     protein = as_protein(gappy(taxa, seed, widths=(100,), missing=0)[1])
     partitions = [
-        Partition(f"pos{n}", np.arange(n, 120, 3), model) for n, model in enumerate(["HKY+G", "GTR+I+G", "K80"])
+        Partition(f"pos{n}", np.arange(n, 120, 3), model) for n, model in enumerate(["HKY+G", "GTR+I+R6", "K80"])
     ]
     rows = np.hstack([dna.rows, protein.rows])
     return tree, Alignment(dna.names, rows), [*partitions, Partition("protein", np.arange(120, 170), "WAG")]
@@ -70,15 +72,23 @@ def copies(trees):
 
 
 def reference_scores(likelihood, alignment):
-    """Each site's score by the reference, for the engine's present trees and models."""
+    """Each site's score by the reference, for the engine's present trees and the values of its free parameters."""
     scores = np.zeros(alignment.num_sites)
     for partition, model, index in zip(likelihood.partitions, likelihood.models, likelihood.tree_of, strict=True):
+        matrix = model.spec.matrix
+        if matrix in defined.DNA_MODELS:
+            exchangeabilities = defined.exchangeabilities(matrix, model.exchangeabilities)
+        else:
+            exchangeabilities = defined.protein_matrix(matrix)[0] if matrix in MATRICES else model.exchangeabilities
         scores[partition.sites] = log_likelihood(
             to_tree(likelihood.trees[index], alignment.names)[0],
             alignment,
-            exchangeabilities=model.exchangeabilities,
+            exchangeabilities=exchangeabilities,
             frequencies=model.frequencies,
             alpha=model.alpha if model.spec.gamma else None,
+            categories=model.spec.categories,
+            rates=model.rates,
+            weights=model.weights,
             invariant=model.invariant,
             scale=model.relative_rate,
             sites=partition.sites,

@@ -29,7 +29,13 @@ def test_dna_models_agree_with_the_reference(matrix, terms):
     assert_agrees(*gappy(12, seed=len(matrix + terms)), matrix + terms)
 
 
-@pytest.mark.parametrize("model", ["WAG+G", "LG+F+I+G", "JTT", "LG+I"])
+@pytest.mark.parametrize("terms", ["+G{}", "+R{}", "+FO+I+R{}"])
+@pytest.mark.parametrize("categories", range(2, 11))
+def test_any_count_of_rates_agrees_with_the_reference(categories, terms):
+    assert_agrees(*gappy(10, seed=categories, widths=(60,)), "GTR" + terms.format(categories))
+
+
+@pytest.mark.parametrize("model", ["WAG+G", "LG+F+I+G", "JTT", "LG+I", "mtMAM+FO+R7", "Q.plant+G10"])
 def test_protein_models_agree_with_the_reference(model):
     tree, alignment, _ = gappy(10, seed=1, missing=0)
     assert_agrees(tree, as_protein(alignment), None, model)
@@ -41,7 +47,7 @@ def test_branch_length_modes_agree_with_the_reference(case, mode):
     assert_agrees(*case(25, seed=2), mode=mode)
 
 
-@pytest.mark.parametrize("model", ["GTR+G", "GTR+I+G"])
+@pytest.mark.parametrize("model", ["GTR+G", "GTR+I+G", "GTR+I+R9"])
 def test_a_ladder_of_10000_tips_does_not_underflow(model):
     tree = ladder_tree(10_000, length=0.1)
     rows = simulate_alignment(tree, 10, seed=1).rows.copy()
@@ -61,9 +67,9 @@ def test_induced_trees_give_the_whole_trees_score(mode):
     assert scores[0][1] < 0.8 * scores[1][1]
 
 
-@pytest.mark.parametrize("precision", [SINGLE, DOUBLE])
-def test_threads_repeats_caps_and_spills_change_no_bit(precision, tmp_path):
-    partitions, models, trees = prepare(*gappy(60, seed=4, widths=(900, 200), missing=0.3))
+@pytest.mark.parametrize(("precision", "model"), [(SINGLE, None), (DOUBLE, None), (SINGLE, "GTR+R6")])
+def test_threads_repeats_caps_and_spills_change_no_bit(precision, model, tmp_path):
+    partitions, models, trees = prepare(*gappy(60, seed=4, widths=(900, 200), missing=0.3), model)
     least = buffer_range(partitions)[0] * precision // DOUBLE + 1_300_000
     choices = [
         Resources(),

@@ -5,8 +5,9 @@ from pumper.data.alignment import Alignment, Partition
 from pumper.engine.eigen import diagonalise
 from pumper.engine.gamma import gamma_rates
 from pumper.engine.memory import available_memory, parse_size
-from pumper.engine.models import Model, parse_spec
+from pumper.engine.models import Model
 from pumper.engine.patterns import compress_partitions
+from pumper.engine.spec import parse_spec
 from pumper.errors import InputError
 from pumper.kernels.compile import entry
 from pumper.kernels.pointers import at
@@ -21,8 +22,8 @@ class Numbers(Struct):
 
 
 @entry
-def find_rates(numbers: Numbers, alpha: float) -> None:
-    gamma_rates(alpha, 4, numbers.results)
+def find_rates(numbers: Numbers, alpha: float, categories: int) -> None:
+    gamma_rates(alpha, categories, numbers.results)
 
 
 @entry
@@ -32,9 +33,10 @@ def find_eigensystem(numbers: Numbers, states: int) -> int:
 
 @pytest.mark.parametrize("alpha", np.geomspace(0.019, 1050, 23).tolist())
 def test_gamma_rates_equal_scipys(alpha):
-    numbers = Numbers(results=np.zeros(4))
-    find_rates(numbers, alpha)
-    np.testing.assert_allclose(numbers.results, reference.gamma_rates(alpha), rtol=1e-9, atol=1e-14)
+    for categories in range(2, 11):
+        numbers = Numbers(results=np.zeros(categories))
+        find_rates(numbers, alpha, categories)
+        np.testing.assert_allclose(numbers.results, reference.gamma_rates(alpha, categories), rtol=1e-9, atol=1e-14)
 
 
 @pytest.mark.parametrize("states", [4, 20])
@@ -68,17 +70,19 @@ def test_model_names(text, name):
     assert str(parse_spec(text)) == name
 
 
-@pytest.mark.parametrize("text", ["", "GTX+G", "GTR+R4", "GTR+", "GTR+G8"])
+@pytest.mark.parametrize("text", ["", "GTX+G", "GTR+ASC", "GTR+", "absent.dat+G"])
 def test_an_unknown_model_lists_the_known_ones(text):
-    with pytest.raises(InputError, match="JC, K80, HKY, TN93, GTR, JTT, WAG, LG"):
+    with pytest.raises(InputError, match=r"JC, F81, K80, HKY, .*, WAG or the path"):
         parse_spec(text)
 
 
-@pytest.mark.parametrize(("text", "free"), [("JC", 0), ("K80+G", 2), ("TN93+I", 3), ("GTR+I+G", 7), ("LG+G", 1)])
+@pytest.mark.parametrize(
+    ("text", "free"), [("JC", 0), ("K80+G", 2), ("TN93+I", 3), ("GTR+I+G", 7), ("LG+G", 1), ("HKY+FO+R2", 6)]
+)
 def test_parameters_survive_a_round_trip(text, free):
     spec = parse_spec(text)
     model = Model.initial(spec, np.full(len(spec.alphabet.states), 1 / len(spec.alphabet.states)))
-    values = np.linspace(-1, 1, free + 1)
+    values = np.linspace(1, -1, free + 1)
     changed = model.at(values)
     np.testing.assert_allclose(changed.parameters(with_rate=True)[0], values, atol=1e-12)
     restored = model.starting_from(changed.describe(), with_rate=True)

@@ -57,6 +57,9 @@ def log_likelihood(
     exchangeabilities,
     frequencies,
     alpha=None,
+    categories=4,
+    rates=(),
+    weights=(),
     invariant=0.0,
     sites=None,
     scale=1.0,
@@ -65,7 +68,8 @@ def log_likelihood(
     """Return the log-likelihood of each site, on a tree of any shape whose tips are found in the alignment by name.
 
     exchangeabilities: the upper triangle, row by row, for 4 or 20 states.
-    alpha: the shape for four gamma categories, or None for one rate.
+    alpha: the shape for so many gamma `categories`, or None for one rate or free ones.
+    rates: free rates, with their `weights`. Both are scaled here.
     invariant: the share of invariant sites. As in IQ-TREE, the other rates are divided by 1 - invariant.
     sites: the columns to score, or None for all.
     scale: a factor on every branch length.
@@ -76,14 +80,18 @@ def log_likelihood(
     row_of = dict(zip(alignment.names, alignment.rows, strict=True))
     tips = np.array([possible_states(row_of[name][... if sites is None else sites], states) for name in tree.names])
     matrix = rate_matrix(exchangeabilities, frequencies)
-    rates = (np.ones(1) if alpha is None else gamma_rates(alpha)) * scale / (1 - invariant)
+    if not len(rates):
+        rates = np.ones(1) if alpha is None else gamma_rates(alpha, categories)
+        weights = np.ones(len(rates))
+    weights = np.divide(weights, np.sum(weights))
+    rates = np.divide(rates, weights @ rates) * scale / (1 - invariant)
     factors = np.ones(tips.shape[1]) if site_rates is None else np.asarray(site_rates, float)
     variable = np.empty(tips.shape[1])
     with np.errstate(divide="ignore"):
         for factor in np.unique(factors):
             chosen = factors == factor
             at_root = _prune(tree, tips[:, chosen], matrix, rates * factor)
-            variable[chosen] = logsumexp(at_root + np.log(frequencies), axis=(0, 2)) - np.log(len(rates))
+            variable[chosen] = logsumexp(at_root + np.log(frequencies * weights[:, None, None]), axis=(0, 2))
         constant = np.log(invariant * (tips.all(axis=0) @ frequencies))
     return np.logaddexp(np.log1p(-invariant) + variable, constant)
 

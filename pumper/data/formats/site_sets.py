@@ -14,7 +14,13 @@ ITEM = re.compile(rf"{RANGE}|{nexus.QUOTED}|[^\s,]++")
 # A comma inside braces belongs to a model's parameters.
 FIELD = re.compile(rf"(?:{nexus.QUOTED}|\{{[^{{}}]*+\}}|[^,])++")
 LOOKS_LIKE_A_RANGE = re.compile(r"[0-9]\s*+-\s*+[0-9]++(?:[\\/][0-9])?[\s;]*+$")
-MODEL_NAME = re.compile(r"(?:DNA|AA|PROT|JC|JC69|K80|K2P|F81|HKY|HKY85|TN|TN93|SYM|GTR|LG|WAG|JTT)(?![\w])", re.I)
+MODEL_NAME = re.compile(
+    r"(?:DNA|AA|PROT|JC|JC69|K80|K2P|F81|HKY|HKY85|TNe?|TN93|(?:K81|K3P|TPM[23])u?|(?:TIM[23]?|TVM)e?|SYM|GTR|LG|WAG|JTT"
+    r"|Dayhoff|(?:JTT)?DCMut|VT|Blosum62|PMB|Q\.[a-z]+|(?:cp|mt|rt)REV|mt(?:MAM|ART|ZOA|Met|Ver|Inv)|FLU|HIV[bw])(?![\w])",
+    re.I,
+)
+# The start of a model that is a file: a path, or a name with a suffix. Q.plant and its like are not.
+MODEL_FILE = re.compile(r"(?!Q\.)[^+{]*[/.][^+{]*", re.I)
 
 
 class SiteSet(NamedTuple):
@@ -77,6 +83,12 @@ class _RangeReader:
         return sites
 
 
+def _in_capitals(model: str) -> str:
+    """The name of a file stays as it is."""
+    file = match[0] if (match := MODEL_FILE.match(model)) else ""
+    return file + model[len(file) :].upper()
+
+
 def _raxml_sets(text: str, reader: _RangeReader) -> Iterator[SiteSet]:
     for number, whole_line in enumerate(lazy_lines(text), 1):
         line = unquote(without_comment(whole_line).strip())
@@ -88,7 +100,7 @@ def _raxml_sets(text: str, reader: _RangeReader) -> Iterator[SiteSet]:
         fields = [field.strip() for field in FIELD.findall(head)]
         if not 1 <= len(fields) <= 2 or not fields[-1]:
             raise FormatError(number, f"expected a line such as 'DNA, cytb = 1-1140', but found {excerpt(line)}.")
-        model = fields[0].upper() if len(fields) == 2 else ""
+        model = _in_capitals(fields[0]) if len(fields) == 2 else ""
         yield SiteSet(unquote(fields[-1]), model or None, reader.read(ranges.rstrip("; \t"), number), number)
 
 
@@ -126,4 +138,4 @@ def _subset(field: str, reader: _RangeReader, line: int) -> SiteSet:
     ranges, charset = reader.read(members, line), reader.named.get(unquote(members).lower())
     is_model = "+" in label or bool(MODEL_NAME.match(label))
     name = charset.name if charset else unquote(label) if label and not is_model else "_".join(members.split())
-    return SiteSet(name, label.upper() if is_model else None, ranges, line)
+    return SiteSet(name, _in_capitals(label) if is_model else None, ranges, line)
