@@ -1,8 +1,9 @@
-"""Compares a whole tick that adds a few species with the project's first tick, on a simulated clade of three genes.
+"""Times a project's first tick and one that adds a few species, on a simulated clade of three genes, and the demo's.
 
-    python benchmarks/tick.py [--species 5000] [--new 25] [--effort default] [--cores 2]
+    python benchmarks/tick.py [--species 5000] [--new 25] [--effort default] [--cores 2] [--beside PYTHON]
 
-CPU seconds are those of all the tick's processes. The seconds by step are wall-clock, summed over its jobs.
+`--beside` names the interpreter of another install, which then runs the same ticks, turn about with this one.
+CPU seconds are those of all the tick's processes. The seconds by stage are wall-clock, summed over its steps.
 """
 
 import argparse
@@ -10,7 +11,9 @@ import csv
 import dataclasses
 import datetime
 import json
+import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -48,39 +51,66 @@ def create_project(folder, options):
     return dataclasses.replace(clade, records=late)
 
 
-def timed_tick(title, folder, cores, logs=None, *options):
+def timed_tick(python, folder, cores, *options):
     wall, cpu = time.perf_counter(), cpu_of_children()
     subprocess.run(
-        [sys.executable, "-m", "pumper", "run", folder, "--quiet", "--cores", str(cores), *options], check=True
+        [python, "-P", "-m", "pumper", "run", folder, "--quiet", "--cores", str(cores), *options], check=True
     )
     wall, cpu = time.perf_counter() - wall, cpu_of_children() - cpu
-    taxa = json.loads((folder / "latest" / "summary.json").read_text())["num_taxa"]
-    print(f"{title:<12} {taxa:>6} taxa {wall:>8.1f} s {cpu:>8.1f} CPU s", flush=True)
-    if logs:
-        steps = Counter()
-        for table in (*sorted((folder / "logs" / logs).glob("*.tsv")), folder / "logs" / "publish.tsv"):
+    summary = json.loads((folder / "latest" / "summary.json").read_text())
+    stages = Counter()
+    for table in sorted((folder / "logs" / f"{summary['iteration']:03d}").glob("*.tsv")):
+        if time.time() - table.stat().st_mtime < wall:
             row = next(csv.DictReader(table.read_text().splitlines(), delimiter="\t"))
-            steps[table.stem.partition("-")[0]] += float(row["s"])
-        print(" " * 13 + ", ".join(f"{step} {seconds:.1f}" for step, seconds in steps.items()), flush=True)
-    return wall, cpu
+            stages[table.stem.partition("-")[0]] += float(row["s"])
+    print(
+        f"  {summary['num_taxa']:>6} taxa {wall:>7.1f} s {cpu:>7.1f} CPU s {summary['log_likelihood']:>12.1f}", end="  "
+    )
+    print(", ".join(f"{stage} {seconds:.1f}" for stage, seconds in stages.items()), flush=True)
+    return cpu
+
+
+def compare(title, projects, cores, *options):
+    """Tick each install's project, this install's first."""
+    print(title)
+    seconds = [timed_tick(python, folder, cores, *options) for python, folder in projects.items()]
+    if len(seconds) > 1:
+        print(f"  this install takes {seconds[0] / seconds[1]:.2f} of the other's CPU time", flush=True)
+
+
+def time_demo(pythons, top, cores):
+    projects = {python: top / f"demo-{number}" for number, python in enumerate(pythons)}
+    for python, folder in projects.items():
+        # A first run also compiles. Its last iteration is then made again.
+        subprocess.run([python, "-P", "-m", "pumper", "demo", folder], check=True, capture_output=True)
+        shutil.rmtree(folder / "iterations" / "002")
+    compare("the demo's last update", projects, cores)
+
+
+def time_clade(pythons, top, options):
+    late = create_project(top / "empty", options)
+    projects = {python: shutil.copytree(top / "empty", top / str(number)) for number, python in enumerate(pythons)}
+    compare("first tick", projects, options.cores)
+    compare("nothing new", projects, options.cores)
+    for folder in projects.values():
+        write_clade(late, folder / "new")
+    compare("update", projects, options.cores)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--species", type=int, default=5000)
+    parser.add_argument("--species", type=int, default=5000, help="0 times the demo alone")
     parser.add_argument("--new", type=int, default=25)
     parser.add_argument("--effort", default="default")
     parser.add_argument("--cores", type=int, default=2)
+    parser.add_argument("--beside", metavar="PYTHON")
     options = parser.parse_args()
-    subprocess.run([sys.executable, "-m", "pumper", "compile"], check=True)
+    pythons = [sys.executable, *filter(None, [options.beside])]
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an install has its byte code
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        late = create_project(folder, options)
-        first = timed_tick("first", folder, options.cores, "000")
-        timed_tick("nothing new", folder, options.cores)
-        write_clade(late, folder / "new")
-        update = timed_tick("update", folder, options.cores, "001")
-    print(f"update / first: {update[0] / first[0]:.3f} of the time, {update[1] / first[1]:.3f} of the CPU")
+        time_demo(pythons, Path(name), options.cores)
+        if options.species:
+            time_clade(pythons, Path(name), options)
     print(f"largest process: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024:.0f} MB")
 
 

@@ -146,6 +146,8 @@ def prune(tree: Tree, keep_names: Iterable[str]) -> Tree:
     tips = [tip for tip, name in enumerate(tree.names) if name in keep]
     if not tips:
         raise InputError("None of the wanted taxa is in the tree. Check that both use the same names.")
+    if len(tips) == tree.num_tips and np.bincount(tree.parent + 1)[1 + tree.num_tips :].min(initial=2) > 1:
+        return tree
     parent, length, labels = _as_lists(tree)
     count = sum_below(tree, (name in keep for name in tree.names))
     single = {parent[node] for node in range(tree.root) if count[node] == count[parent[node]] > 0}

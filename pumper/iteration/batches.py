@@ -10,7 +10,7 @@ from itertools import groupby
 from pumper.iteration.build import Batch, Plan
 from pumper.iteration.stage import Step
 
-WORTH_A_PROCESS = 4.0  # CPU seconds
+WORTH_A_PROCESS = 6.0  # CPU seconds
 OFFLOAD = "offload"
 """The batch that holds every engine command, when a cluster runs them."""
 

@@ -39,10 +39,12 @@ def _new_taxa(analysis: Analysis, placed: set[str], previous: dict[str, Any]) ->
     return np.flatnonzero(new).astype(np.int32)
 
 
-def _lost_taxa(analysis: Analysis, previous: dict[str, Any]) -> bool:
-    if "changed" in previous:
-        return bool(previous.get("removed"))
-    return len(match_names(list(previous["taxa"]), analysis.alignment.names)) < len(previous["taxa"])
+def _is_slight(previous: dict[str, Any], new_share: float, constraint: Tree | None) -> bool:
+    """Whether all that has changed lies at a few known taxa.
+
+    Hashes cannot tell that, since the start tree may have been edited, and a constraint may have moved any taxon.
+    """
+    return "changed" in previous and not previous.get("removed") and new_share <= _SLIGHT and constraint is None
 
 
 def _update_stages(analysis: Analysis, previous: dict[str, Any], effort: Effort) -> list[Stage]:
@@ -75,7 +77,7 @@ def run_search(
         search.new_taxa = _new_taxa(analysis, set(kept), previous)
         if len(search.new_taxa) <= _UPDATE_LIMIT * fitch.tree.tips:
             stages, kind = _update_stages(analysis, previous, effort), "update"
-            search.is_slight = len(search.new_taxa) <= _SLIGHT * fitch.tree.tips and not _lost_taxa(analysis, previous)
+            search.is_slight = _is_slight(previous, len(search.new_taxa) / fitch.tree.tips, constraint)
     if backbone and backbone < 1 and kind == "fresh":
         stages, search.backbone = with_backbone(stages), backbone
     if fitch.tree.tips < 4:

@@ -18,8 +18,8 @@ from pumper.engine.likelihood import Likelihood
 from pumper.engine.topology import to_tree
 from pumper.support.alrt import sh_like_support
 
-REACH = 1  # branches beyond those that touch a changed one
-MOVED = 0.05  # in the square root of the substitutions expected on a branch, whose standard error is about 0.5
+REACH = 2  # branches beyond those that touch a changed one
+MOVED = 0.03  # in the square root of the substitutions expected on a branch, whose standard error is about 0.5
 CERTAIN = 25  # substitutions: with this many, full support survives any slight move of the length
 
 

@@ -32,11 +32,13 @@ def _resample(site_scores: Floats, sizes: NDArray[np.int64], seed: int) -> Float
     trees, sites = site_scores.shape
     replicates = int(np.clip(_DRAWS // sites, _FEWEST_REPLICATES, _REPLICATES))
     random, sums = np.random.default_rng(seed), np.empty((trees, replicates, len(sizes)))
-    step = max(1, 1_000_000 // sites)
+    # Small blocks of draws stay in the cache. Sizes can repeat on a very short alignment.
+    step, (distinct, scale) = max(1, 50_000 // sites), np.unique(sizes, return_inverse=True)
     for begin in range(0, replicates, step):
         draws = random.integers(sites, size=(min(step, replicates - begin), sizes[-1]))
         for tree, scores in enumerate(site_scores):
-            sums[tree, begin : begin + step] = scores.take(draws).cumsum(axis=1)[:, sizes - 1]
+            stretches = np.add.reduceat(scores.take(draws, mode="wrap"), [0, *distinct[:-1]], axis=1)
+            sums[tree, begin : begin + step] = stretches.cumsum(axis=1)[:, scale]
     return sums
 
 

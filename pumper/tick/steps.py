@@ -32,7 +32,7 @@ class Attendant(Protocol):
 def run_job(tick: Tick, name: str, attendant: Attendant, *, threads: int, neighbours: int) -> None:
     if name in ("sync", "plan"):
         with attendant.step(tick.project.logs / f"{name}.log"):
-            _open(tick, name, attendant.progress)
+            _open(tick, name, attendant)
         return
     verdict, build = tick.verdict(), tick.build()
     if verdict is None or build is None:
@@ -45,13 +45,14 @@ def run_job(tick: Tick, name: str, attendant: Attendant, *, threads: int, neighb
         for step in (steps[own] for own in verdict.batch(name).steps):
             with attendant.step(tick.project.logs / build.folder.name / f"{step.name}.log") as warnings:
                 arguments = [task_of(step, build)] if step.stage.engine else [step.part] if step.part else []
-                step.stage.module.run(work, *arguments)
+                if line := step.stage.module.run(work, *arguments):
+                    attendant.notice(line)
                 build.mark_done(step.name, warnings)
     is_last = name == verdict.batches[-1].name
     write_text(tick.receipt(build.folder.name, name), build.iteration.best_tree.read_text() if is_last else "")
 
 
-def _open(tick: Tick, name: str, progress: Progress) -> None:
+def _open(tick: Tick, name: str, attendant: Attendant) -> None:
     """As two rules, the sync and the plan need a file between them."""
     from pumper.config import load_config
     from pumper.records.selection import Selection
@@ -60,8 +61,8 @@ def _open(tick: Tick, name: str, progress: Progress) -> None:
     config = load_config(tick.project.config)
     if name == "plan":
         selection = Selection.load(tick.selection) if tick.selection.exists() else None
-        print(plan_step(tick, config, selection, progress).message)
-    elif selection := sync_step(tick, config, progress):
+        attendant.notice(plan_step(tick, config, selection, attendant.progress).message)
+    elif selection := sync_step(tick, config, attendant.progress):
         selection.save(tick.selection)
 
 

@@ -12,14 +12,14 @@ from pumper.search.commands import run_parsimony, run_search
 from pumper.search.plans import Effort
 
 
-def run(work: Work, task: EngineTask) -> None:
+def run(work: Work, task: EngineTask) -> str:
+    """Return a line for the log."""
     folder, analysis = work.build.folder, work.analysis.with_seed(task.seed)
     start, constraint = (read_tree(folder / name) if name else None for name in (task.start, task.constraint))
     if task.command == "parsimony":
         result = run_parsimony(analysis, start=start, constraint=constraint)
         result.write(folder / task.out)
-        print(f"Parsimony score {result.details['parsimony_score']}")
-        return
+        return f"Parsimony score {result.details['parsimony_score']}"
     if task.only_partition:
         genes = read_partitions(folder / task.partitions, analysis.alignment.num_sites)
         analysis = analysis.only([task.only_partition], among=genes)
@@ -37,4 +37,4 @@ def run(work: Work, task: EngineTask) -> None:
         signal.raise_signal(signal.SIGTERM)
     result.write(folder / task.out)
     checkpoints.discard()
-    print(f"Log-likelihood {result.log_likelihood:.3f}")
+    return f"Log-likelihood {result.log_likelihood:.3f}"
