@@ -2,7 +2,7 @@
 
     python -m benchmarks.report [page] [suspects]
 
-The suspects need the turtles and birds in ../shared.
+The suspects need the GenBank corpora in ../shared.
 """
 
 import sys
@@ -10,6 +10,8 @@ import tempfile
 import time
 from collections import Counter
 from pathlib import Path
+
+import numpy as np
 
 from pumper.report.page import page as render_page
 from pumper.simulate.trees import birth_death_tree
@@ -50,11 +52,11 @@ def count_suspects(folder):
     for name in CORPORA:
         (folder / name).mkdir()
         corpus = Corpus.load(folder / name, name)
-        found, wrong = zip(*map(corpus.trial, TRIALS), strict=True)
-        print(
-            f"{name}: of ten swapped, {sum(found) / len(found):.2f} flagged {sorted(Counter(found).items())}; "
-            f"of the others, {sum(wrong) / len(wrong):.1%}, and at most {max(wrong):.1%}"
-        )
+        root, suspects = corpus.judge()
+        print(f"{name}, {len(corpus.tips)} tips: {dict(Counter((one.grade, one.cause) for one in suspects))}; {root}")
+        if len({tip.taxon_at("family") for tip in corpus.tips}) > 1:
+            means = np.mean([corpus.trial(seed) for seed in TRIALS], axis=0)
+            print("  of ten swapped, {:.2f} flagged, {:.2f} strong; others {:.2f}, {:.2f} strong".format(*means))
 
 
 if __name__ == "__main__":

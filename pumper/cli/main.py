@@ -31,6 +31,8 @@ COMMANDS = {
     "status": Command("status:status", "Show the current tree, the last tick and the last failure."),
     "serve": Command("serve:serve", "Show the iterations in a browser, with a JSON index and a feed."),
     "why": Command("why:why", "Tell why an accession or a species is in or out, iteration by iteration."),
+    "exclude": Command("rulings:exclude", "Leave records out of the tree, by listing them in the config."),
+    "accept": Command("rulings:accept", "Vouch for suspect records, by listing them in the config."),
     "verify": Command("recovery:verify", "Check the database, files and hashes against each other."),
     "rollback": Command("recovery:rollback", "Make an earlier iteration current again."),
     "prune": Command("recovery:prune", "Thin old iterations down to their summary, tree and decisions."),

@@ -21,6 +21,7 @@ from pumper.tick.folder import Tick
 from pumper.tick.lifecycle import describe_outcome, leading, prepare
 from pumper.tick.lock import BusyError
 from pumper.tick.prologue import plan_step, preview, sync_step
+from pumper.tick.status import current_findings
 from pumper.tick.workflow import run_snakemake
 
 
@@ -57,6 +58,8 @@ def run(
     # cron mails whatever is printed, so a tick without news speaks only to a terminal.
     if not quiet and (published or sys.stdout.isatty()):
         print(outcome)
+        if findings := current_findings(project):
+            print(findings)
 
 
 def run_tick(project: Project, options: Options, cores: int | None = None) -> tuple[bool, str]:

@@ -47,3 +47,5 @@ def _lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Cluster job" if "job_id" in job else "Running", f"{job['name']} {job['stage']}{share}".strip()
     failure = facts["last_failure"]
     yield "Last failure", f"{failure['time']}: {failure['message']}" if failure else "none"
+    if facts["findings"]:
+        yield "Findings", facts["findings"]

@@ -37,7 +37,7 @@ class Document:
     def __init__(self, text: str, model: type[BaseModel]) -> None:
         self.lines: dict[Place, int] = {}
         self._count = 0
-        root = _compose(_tidy(text, model))
+        root = _compose(tidy(text, model))
         if root is not None and not isinstance(root, yaml.MappingNode):
             raise DocumentError(root.start_mark.line + 1, "expected lines such as `clade: Testudines`.")
         self.values = {} if root is None else self._read(root, model, ())
@@ -76,7 +76,7 @@ class Document:
             if not isinstance(key_node, yaml.ScalarNode):
                 raise DocumentError(line, "a key must be a single name.")
             key = key_node.value.strip()
-            if section and section.model_config["extra"] == "ignore" and _spelling(key) not in section.model_fields:
+            if section and section.model_config["extra"] == "ignore" and key_spelling(key) not in section.model_fields:
                 continue
             if section:
                 key = _field_name(key, section, place, line)
@@ -94,7 +94,7 @@ def dotted(place: Place) -> str:
     return ".".join(str(part) for part in place if isinstance(part, str))
 
 
-def _tidy(text: str, model: type[BaseModel]) -> str:
+def tidy(text: str, model: type[BaseModel]) -> str:
     """Undo what editors do and YAML refuses: tabs, and a title above the first key. Line numbers are kept."""
     lines = [line.rstrip() for line in text.split("\n")]
     indents = {character for line in lines if not line.lstrip().startswith("#") for character in line[:1]}
@@ -103,8 +103,8 @@ def _tidy(text: str, model: type[BaseModel]) -> str:
     lines = [re.sub(r"(?<=\S)[ \t]*\t[ \t]*", " ", line) for line in lines]
     first = next((index for index, line in enumerate(lines) if line and not line.lstrip().startswith("#")), None)
     if first is not None and re.fullmatch(r"\s*\w[^:]*", lines[first]):
-        starts_with_key = _spelling(lines[first].split()[0].split("=")[0]) in model.model_fields
-        lines[first] = lines[first] if starts_with_key else ""
+        starts_with_key = key_spelling(lines[first].split()[0].split("=")[0]) in model.model_fields
+        lines[first] = lines[first] if starts_with_key else f"# {lines[first]}"
     return "\n".join(lines)
 
 
@@ -137,7 +137,7 @@ def _compose(text: str) -> yaml.Node | None:
 
 
 def _field_name(key: str, section: type[BaseModel], place: Place, line: int) -> str:
-    name = _spelling(key)
+    name = key_spelling(key)
     if name in section.model_fields:
         return name
     if close := difflib.get_close_matches(name, section.model_fields, n=1):
@@ -147,7 +147,7 @@ def _field_name(key: str, section: type[BaseModel], place: Place, line: int) -> 
     raise DocumentError(line, f"unknown key `{dotted((*place, key))}`. {advice}")
 
 
-def _spelling(key: str) -> str:
+def key_spelling(key: str) -> str:
     return re.sub(r"[\s-]+", "_", key.casefold())
 
 

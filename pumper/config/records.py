@@ -70,8 +70,12 @@ def _file(path: str | Path, info: ValidationInfo) -> Path:
     return found
 
 
+def is_accession(text: str) -> bool:
+    return bool(_ACCESSION.fullmatch(text.upper()))
+
+
 def _accession(text: str) -> str:
-    if not _ACCESSION.fullmatch(text.upper()):
+    if not is_accession(text):
         raise ValueError(f"{text!r} is not an accession, such as AB012104 or AB012104.1")
     return text.upper()
 

@@ -38,7 +38,7 @@ class TreeSettings(Section):
 class SuspectSettings(Section):
     """What happens to sequences that look mislabelled."""
 
-    remove: bool = Field(default=False, description="Leave each iteration's suspects out of the later ones")
+    remove: bool = Field(default=False, description="Leave each iteration's strong suspects out of the later ones")
     accept: tuple[str, ...] = Field(default=(), description="Accessions or taxa that are never suspects")
     exclude: dict[str, tuple[str, ...]] = Field(
         default_factory=dict, description="By gene, the accessions or the names of your own sequences to leave out"

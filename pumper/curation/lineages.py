@@ -1,11 +1,14 @@
 """Tips' places in the taxonomy, with ranks filled in where the source gave none."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-Lineage = tuple[tuple[str, str], ...]
-"""(rank, name) pairs, root first. A rank may be empty."""
+Taxon = tuple[str, str]
+"""A rank, which may be empty, and a name."""
+Lineage = tuple[Taxon, ...]
+"""Root first."""
 
 BINOMIAL = re.compile(r"([A-Z][a-z]{2,})[ _][a-z]{2,}(?:[ _.-]|$)")
 ENDINGS = {
@@ -19,6 +22,8 @@ ENDINGS = {
     "ini": "tribe",
     "eae": "tribe",
 }
+NO_TAXON = re.compile(r"(?i)incertae sedis|unclassified|environmental samples")
+"""NCBI's holding pens, whose members need not be related."""
 TIP_RANKS = ("species", "subspecies", "varietas", "forma")
 
 
@@ -26,6 +31,7 @@ class Tip(NamedTuple):
     """A taxon. `accessions` has an entry for each gene that it has, and those of `public` genes are GenBank's.
 
     `vouchers` has the specimen of each gene whose record names one. A `mixed` tip's genes come from several specimens.
+    In the `confirmed` genes, an independent record of its species agrees with the one that was picked.
     """
 
     label: str
@@ -35,6 +41,10 @@ class Tip(NamedTuple):
     public: frozenset[str] = frozenset()
     vouchers: Mapping[str, str] = {}
     mixed: bool = False
+    confirmed: frozenset[str] = frozenset()
+
+    def taxon_at(self, rank: str) -> Taxon | None:
+        return next((taxon for taxon in self.lineage if taxon[0] == rank), None)
 
 
 def higher_taxa(name: str, lineage: Iterable[tuple[str, str]]) -> Lineage:
@@ -65,6 +75,41 @@ def shared_taxa(lineages: Iterable[Lineage]) -> Lineage:
             break
         shared.append(steps[0])
     return tuple(shared)
+
+
+def reconciled(lineages: Sequence[Lineage]) -> list[Lineage]:
+    """Give each genus, family and order the ancestry that most of its tips have.
+
+    Lineage lines are as old as their records, and a user's sequence has only the genus in its name.
+    """
+    counts = Counter(lineages)
+    current = {lineage: lineage for lineage in counts}
+    for rank in ("genus", "family", "order"):
+        depths = {old: at for old, new in current.items() for at, step in enumerate(new) if step[0] == rank}
+        votes: dict[str, Counter[Lineage]] = defaultdict(Counter)
+        for old, depth in depths.items():
+            votes[current[old][depth][1]][current[old][:depth]] += counts[old] if depth else 0
+        for old, depth in depths.items():
+            ancestries = votes[current[old][depth][1]]
+            current[old] = max(ancestries, key=lambda one: (ancestries[one], len(one), one)) + current[old][depth:]
+    return [current[lineage] for lineage in lineages]
+
+
+def members_by_taxon(tips: Sequence[Tip], among: Iterable[int] | None = None) -> dict[Taxon, list[int]]:
+    """Return the numbers of each higher taxon's tips, by its rank and name."""
+    members = defaultdict(list)
+    for number in range(len(tips)) if among is None else among:
+        for taxon in dict.fromkeys(tips[number].lineage):
+            members[taxon].append(number)
+    return {taxon: numbers for taxon, numbers in members.items() if not NO_TAXON.search(taxon[1])}
+
+
+def placed_tips(tips: Sequence[Tip]) -> list[int]:
+    """Return the tips that are known to lie outside every taxon that their lineage does not name."""
+    lineages = {tip.lineage for tip in tips}
+    least = min(max(map(len, lineages)), 2) or 1  # a bare genus places a tip only if no tip has more
+    placed = {one for one in lineages if len(one) >= least and not any(NO_TAXON.search(name) for _, name in one)}
+    return [number for number, tip in enumerate(tips) if tip.lineage in placed]
 
 
 def _rank_by_ending(taxon: str) -> str:

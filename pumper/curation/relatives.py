@@ -6,95 +6,88 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pumper.curation.clades import WELL_SUPPORTED
 from pumper.curation.divergence import Divergence, Pairs, Table
-from pumper.curation.lineages import Tip
-from pumper.data.tree import Tree, order_tips, tip_ranges
+from pumper.curation.lineages import Lineage, Taxon, Tip
+from pumper.curation.placement import LARGE_GROUP, Placement
 
 SAMPLE = 200
-LARGE_GROUP = 6
 ESTRANGED = 2
 """Relatives count as far at this many times the usual distance to the nearest relative of their rank."""
 INTRUDING = 0.65
-"""A taxon without relatives counts as inside another family at this share of the usual distance between families."""
+"""A taxon without relatives counts as close to another family at this share of the usual distance between families."""
+UNLIKE_THE_REST = 1.5
+"""A gene stands out from a tip's others if it favours a stranger over a relative this many times as much."""
 
 # The distance to a stranger over that to a relative, each with a standard error against it, is evidence below these.
 ANY_STRANGER = 0.5  # strict, since many genera are not monophyletic
 AT_HOME = 0.75  # a stranger of another family, when the tree puts the taxon with its own
 ASTRAY = 0.9  # the same, when the tree does not
-ASTRAY_AND_ESTRANGED = 1.3  # only for a taxon's single gene: with several, their conflict is the better sign
+STANDING_OUT = 1.1
+ASTRAY_AND_ESTRANGED = 1.3
 
 
-class HigherTaxon(NamedTuple):
+class Group(NamedTuple):
     """A higher taxon, whose tips are numbered from `start` to before `end`."""
 
-    rank: str
-    name: str
+    taxon: Taxon
     start: int
     end: int
 
-    def holds(self, taxon: int) -> bool:
-        return self.start <= taxon < self.end
+    @property
+    def rank(self) -> str:
+        return self.taxon[0]
+
+    def holds(self, tip: int) -> bool:
+        return self.start <= tip < self.end
+
+
+class Comparison(NamedTuple):
+    """Another tip, and at how many of the sites that it shares with the judged one they differ."""
+
+    tip: Tip
+    different: float
+    shared: float
 
 
 class Doubt(NamedTuple):
-    """Sorts with the surest first. `witness` is the stranger that the sequence resembles."""
+    """A sequence is more like a `stranger` than its name allows.
 
-    indirect: bool
+    Attributes:
+        taxon: The narrowest of its taxa for which that holds.
+        relative: A near member of that taxon, if any has the gene.
+        ratio: The distance to the stranger over that to the relative, or else over that usual between families.
+        others: The same ratio in the tip's other genes, where they can tell.
+    """
+
+    taxon: Taxon
+    stranger: Comparison
+    relative: Comparison | None
     ratio: float
-    witness: int
-    evidence: str
+    others: float | None = None
+
+    @property
+    def stands_out(self) -> bool:
+        return self.others is not None and self.others > max(UNLIKE_THE_REST * self.ratio, ANY_STRANGER)
 
 
-def _groups_of(tips: Sequence[Tip]) -> list[list[HigherTaxon]]:
-    """Return each tip's higher taxa, narrowest first."""
-    spans: dict[tuple[tuple[str, str], ...], list[int]] = {}
+def groups_of(tips: Sequence[Tip]) -> list[list[Group]]:
+    """Return each tip's higher taxa, narrowest first. The tips must be sorted by lineage."""
+    spans: dict[Lineage, list[int]] = {}
     for number, tip in enumerate(tips):
         for depth in range(len(tip.lineage)):
             spans.setdefault(tip.lineage[: depth + 1], [number, 0])[1] = number + 1
-    groups = {lineage: HigherTaxon(*lineage[-1], *span) for lineage, span in spans.items()}
+    groups = {lineage: Group(lineage[-1], *span) for lineage, span in spans.items()}
     return [[groups[tip.lineage[:depth]] for depth in range(len(tip.lineage), 0, -1)] for tip in tips]
 
 
-class Kinship:
-    """Each tip's relatives by the taxonomy, and its neighbours by the tree. The tips must be sorted by lineage."""
-
-    def __init__(self, tips: Sequence[Tip], tree: Tree) -> None:
-        self.tips, self.groups = tips, _groups_of(tips)
-        self.unplaced = np.array([not tip.lineage for tip in tips])
-        self.tree = order_tips(tree, [tip.label for tip in tips])
-        self.start, self.end = tip_ranges(self.tree)
-        self.row = np.argsort(self.start[: len(tips)])
-
-    def is_at_home(self, taxon: int, group: HigherTaxon) -> bool:
-        """Whether either side of the branch that the tip joins is mostly of its own group, wherever the root is."""
-        parent = self.tree.parent[taxon]
-        clade = self.row[self.start[parent] : self.end[parent]]
-        own = int(((group.start <= clade) & (clade < group.end)).sum())
-        return 2 * (own - 1) > len(clade) - 1 or 2 * (group.end - group.start - own) > len(self.row) - len(clade)
-
-
 class Relatives:
-    """Judges one gene's sequences against the taxonomy."""
+    """Judges one gene's sequences against the taxonomy and the tree."""
 
-    def __init__(self, gene: Divergence, kinship: Kinship) -> None:
-        self.gene, self.kinship, self.tips, self.groups = gene, kinship, kinship.tips, kinship.groups
-        self.doubts: dict[int, Doubt] = {}
+    def __init__(self, gene: Divergence, tips: Sequence[Tip], groups: list[list[Group]], placement: Placement) -> None:
+        self.gene, self.tips, self.groups, self.placement = gene, tips, groups, placement
+        self.unplaced = np.array([not tip.lineage for tip in tips])
         self.usual = self._usual_distances(np.flatnonzero(gene.rows >= 0))
-
-    def consider(self, taxon: int, pairs: Pairs) -> None:
-        if doubt := self._judge(taxon, pairs):
-            self.doubts[taxon] = doubt
-
-    def verdicts(self) -> dict[int, Doubt]:
-        """Judge each doubtful sequence again without the surer ones, which also make their true relatives look odd."""
-        found: dict[int, Doubt] = {}
-        order = {taxon: (one.indirect, one.witness in self.doubts, one.ratio) for taxon, one in self.doubts.items()}
-        for taxon in sorted(order, key=order.__getitem__):
-            pairs = self.gene.pairs(np.array([taxon])).row(0)
-            pairs.expected[list(found)] = 0
-            if doubt := self._judge(taxon, pairs):
-                found[taxon] = doubt
-        return found
 
     def _usual_distances(self, taxa: NDArray[np.intp]) -> dict[str, float]:
         """The median distance to the nearest tip of the same genus, of the same family, and of another family."""
@@ -110,14 +103,17 @@ class Relatives:
         known = {key: [value for value in values if np.isfinite(value)] for key, values in seen.items()}
         return {key: float(np.median(values)) for key, values in known.items() if len(values) >= 5}
 
-    def _judge(self, taxon: int, pairs: Pairs) -> Doubt | None:
+    def judge(self, tip: int, pairs: Pairs, rest: Pairs) -> Doubt | None:
+        """`pairs` compares a tip with all in this gene, and `rest` in its other genes."""
         at_most, at_least = pairs.relative(1), pairs.relative(-1)
-        at_most[self.kinship.unplaced] = np.inf
-        groups = self.groups[taxon]
+        at_most[self.unplaced] = np.inf
+        groups = [group for group in self.groups[tip] if group.taxon in self.placement.members]
         family = next((group for group in groups if group.rank == "family"), None)
         foreigner = _nearest_outside(at_most, family) if family else None
-        is_single = len(self.tips[taxon].accessions) == 1
-        astray = family and not self.kinship.is_at_home(taxon, family)
+
+        def compared(other: int) -> Comparison:
+            return Comparison(self.tips[other], float(pairs.different[other]), float(pairs.shared[other]))
+
         for group in groups:
             stranger, relative = _nearest_outside(at_most, group), _near_relative(at_most, group)
             if stranger is None:
@@ -125,37 +121,64 @@ class Relatives:
             if relative is None:
                 continue
             far = max(float(at_least[relative]), 1e-9)
-            trials = [(stranger, ANY_STRANGER)]
-            if foreigner is not None and not group.holds(foreigner):
-                estranged = is_single and far > ESTRANGED * self.usual.get(group.rank, np.inf)
-                trials.append((foreigner, (ASTRAY_AND_ESTRANGED if estranged else ASTRAY) if astray else AT_HOME))
-            for witness, limit in trials:
-                if (ratio := float(at_most[witness]) / far) < limit:
-                    own = f"{self.tips[relative].name}, of its own {group.rank or 'group'} {group.name}"
-                    own += ", which is unusually much" if ratio >= ASTRAY else ""
-                    contrast = f"{self._likeness(witness, pairs)}, and by {pairs.percent(relative)} from {own}"
-                    return Doubt(False, ratio, witness, f"Far from its relatives. {contrast}.")
+            witnesses = [stranger] if foreigner in (None, stranger) else [stranger, foreigner]
+            for witness in (one for one in witnesses if one is not None and not group.holds(one)):
+                if (ratio := float(at_most[witness]) / far) < ESTRANGED:
+                    others = _ratio(rest, witness, relative)
+                    doubt = Doubt(group.taxon, compared(witness), compared(relative), ratio, others)
+                    if ratio < self._limit(tip, doubt, far, family if family and not family.holds(witness) else None):
+                        return doubt
         if family and foreigner is not None and _near_relative(at_most, family) is None:
             ratio = float(at_most[foreigner]) / max(self.usual.get("other family", 0), 1e-9)
-            if ratio < INTRUDING:
-                contrast = f"{self._likeness(foreigner, pairs)}, which is too little for a member of {family.name}"
-                return Doubt(True, ratio, foreigner, f"Inside another family. {contrast}.")
+            if ratio < INTRUDING and self._intrudes(self.tips[tip], self.tips[foreigner]):
+                return Doubt(family.taxon, compared(foreigner), None, ratio)
         return None
 
-    def _likeness(self, witness: int, pairs: Pairs) -> str:
-        family = next((f" ({group.name})" for group in self.groups[witness] if group.rank == "family"), "")
-        return f"It differs by {pairs.percent(witness)} from {self.tips[witness].name}{family}"
+    def _limit(self, tip: int, doubt: Doubt, far: float, family: Group | None) -> float:
+        """Return the ratio below which a doubt stands. `family` is the tip's own, if the stranger is of another.
+
+        A stranger is also nearer than a relative if it has evolved more slowly. That is so in every gene, and does not
+        mislead the tree, so distance counts only beside the tree's placement or a contrast with the other genes.
+        """
+        label, is_single = self.tips[tip].label, len(self.tips[tip].accessions) == 1
+        if family and doubt.taxon[0] == "genus" and far > ESTRANGED * self.usual.get("other family", np.inf):
+            return ESTRANGED
+        if not self.placement.astray(label, doubt.taxon).clades:
+            if doubt.stands_out:
+                return STANDING_OUT if family else ANY_STRANGER
+            return 0 if is_single or doubt.others is not None else AT_HOME if family else ANY_STRANGER
+        if family is None:
+            return ANY_STRANGER
+        if far < ESTRANGED * self.usual.get(doubt.taxon[0], np.inf):
+            return STANDING_OUT if doubt.stands_out else ASTRAY
+        astray = self.placement.astray(label, family.taxon)
+        if (
+            astray.clades > 1
+            and astray.support >= WELL_SUPPORTED
+            and self.placement.holds_together(label, family.taxon)
+        ):
+            return ESTRANGED
+        return ASTRAY_AND_ESTRANGED if astray.clades else ASTRAY
+
+    def _intrudes(self, tip: Tip, stranger: Tip) -> bool:
+        """Sister families may be close, so a lone member must lie within the other, or be of another order."""
+        host, orders = stranger.taxon_at("family"), {tip.taxon_at("order"), stranger.taxon_at("order")}
+        return bool(host and self.placement.is_nested(tip.label, host)) or (len(orders) == 2 and None not in orders)
 
 
-def _nearest_outside(distance: Table, group: HigherTaxon) -> int | None:
+def _ratio(pairs: Pairs, stranger: int, relative: int) -> float | None:
+    near, far = Pairs(*(table[[stranger, relative]] for table in pairs)).relative().tolist()
+    return near / max(far, 1e-9) if np.isfinite(near + far) else None
+
+
+def _nearest_outside(distance: Table, group: Group) -> int | None:
     outside = distance.copy()
     outside[group.start : group.end] = np.inf
     nearest = int(outside.argmin())
     return nearest if np.isfinite(outside[nearest]) else None
 
 
-def _near_relative(distance: Table, group: HigherTaxon) -> int | None:
-    """In a large group the very nearest is passed over, or two mislabelled sequences could vouch for each other."""
+def _near_relative(distance: Table, group: Group) -> int | None:
     inside = distance[group.start : group.end]
     known = int(np.isfinite(inside).sum())
     passed_over = int(known >= LARGE_GROUP)

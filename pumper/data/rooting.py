@@ -13,21 +13,27 @@ MOST_NAMES_SHOWN = 5
 
 
 def root_tree(tree: Tree, outgroup: Iterable[str] = ()) -> Tree:
-    """Root on the branch between the outgroup and the rest, or else at the midpoint.
+    """Root on the outgroup, or else at the midpoint."""
+    found = root_on_outgroup(tree, outgroup, otherwise="on its midpoint")
+    return found[0] if found else root_at_midpoint(tree)
+
+
+def root_on_outgroup(tree: Tree, outgroup: Iterable[str], *, otherwise: str) -> tuple[Tree, bool] | None:
+    """Root on the branch between the outgroup and the rest, if there are both, and tell whether it parts them cleanly.
 
     Names that the tree lacks give a warning. So does an outgroup that is no clade: the root then goes on the branch
-    that leaves the fewest taxa on the wrong side.
+    that leaves the fewest taxa on the wrong side. `otherwise` words what the caller does without an outgroup.
     """
     wanted = list({written_form(name): name for name in outgroup}.values())
     found = match_names(wanted, tree.names)
     if absent := [name for name in wanted if name not in found]:
-        outcome = "the rest of the outgroup" if found else "its midpoint"
-        _warn(f"The tree lacks the outgroup {_some(absent)}, and is rooted on {outcome}. Check the spelling.")
+        outcome = "on the rest of the outgroup" if found else otherwise
+        _warn(f"The tree lacks the outgroup {_some(absent)}, and is rooted {outcome}. Check the spelling.")
     members = set(found.values())
     if len(members) == tree.num_tips:
-        _warn("Every taxon is in the outgroup, so the tree is rooted on its midpoint. Name fewer.")
+        _warn(f"Every taxon is in the outgroup, so the tree is rooted {otherwise}. Name fewer.")
     if not 0 < len(members) < tree.num_tips:
-        return root_at_midpoint(tree)
+        return None
     tree = unroot(tree)
     is_member = np.array([name in members for name in tree.names])
     start, end = tip_ranges(tree)
@@ -41,7 +47,7 @@ def root_tree(tree: Tree, outgroup: Iterable[str] = ()) -> Tree:
             f"{_some([tree.names[tip] for tip in np.flatnonzero(misplaced)])} on the wrong side. "
             "Check these taxa, or choose another outgroup."
         )
-    return reroot(tree, node)
+    return reroot(tree, node), not misplaced.any()
 
 
 def root_at_midpoint(tree: Tree) -> Tree:

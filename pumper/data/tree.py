@@ -203,8 +203,13 @@ def canonical(tree: Tree) -> Tree:
     tree = order_tips(unroot(tree), sorted(tree.names))
     if tree.num_tips < 3:
         return tree
+    return hang_from(tree, int(tree.parent[0]))
+
+
+def hang_from(tree: Tree, node: int) -> Tree:
+    """Store an unrooted tree with another of its inner nodes at the top."""
     parent, length, labels = _as_lists(tree)
-    _lift(parent, length, labels, parent[0])
+    _lift(parent, length, labels, node)
     return Tree.from_parents(tree.names, parent, length, labels)
 
 

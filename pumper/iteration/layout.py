@@ -5,7 +5,7 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from pumper.config import Config
-from pumper.curation.lineages import Tip, higher_taxa, shared_taxa
+from pumper.curation.lineages import Tip, higher_taxa, reconciled, shared_taxa
 from pumper.data.alignment import Alignment
 from pumper.data.alignment_io import write_fasta, write_phylip
 from pumper.data.names import match_names
@@ -18,7 +18,7 @@ from pumper.iteration.contents import Contents
 from pumper.iteration.plan import Proposal
 from pumper.iteration.sequences import GeneSequences
 from pumper.iteration.taxa import Taxa, outgroup_labels
-from pumper.records.exclusions import is_accepted, removed_earlier
+from pumper.records.exclusions import count_excluded, is_accepted, removed_earlier
 from pumper.records.ledger import write_decisions
 from pumper.records.ready import ReadyAlignment
 from pumper.records.selection import OWN, Selection
@@ -45,10 +45,10 @@ def lay_out(build: Build, config: Config, connection: Connection, proposal: Prop
 
 def _describe_taxa(build: Build, config: Config, selection: Selection) -> Taxa:
     tips = {}
-    for taxon in selection.taxa:
+    lineages = reconciled([higher_taxa(taxon.species, taxon.lineage) for taxon in selection.taxa])
+    for taxon, lineage in zip(selection.taxa, lineages, strict=True):
         accessions = {gene: picks[taxon.id].accession for gene, picks in selection.picks.items() if taxon.id in picks}
         public = frozenset(gene for gene, name in accessions.items() if config.genes and not name.startswith(OWN))
-        lineage = higher_taxa(taxon.species, taxon.lineage)
         tips[taxon.label] = Tip(taxon.label, taxon.species, lineage, accessions, public)
     vouches = config.suspects.accept or config.filters.force_accessions
     cells = [(tip, *cell) for tip in tips.values() for cell in tip.accessions.items()] if vouches else []
@@ -60,6 +60,7 @@ def _describe_taxa(build: Build, config: Config, selection: Selection) -> Taxa:
         outgroup=outgroup_labels(build.plan.settings.get("outgroup", []), selection.taxa, config.sampling.outgroup),
         vouched=[[tip.label, gene] for tip, gene, accession in cells if is_accepted(config, accession, tip.name)],
         removed=removed_earlier(selection),
+        num_excluded=count_excluded(selection),
     )
 
 

@@ -21,6 +21,7 @@ class Taxa:
         outgroup: The labels to root on, and any names from the config that fit no taxon.
         vouched: The label and gene of each sequence that the user has accepted.
         removed: The earlier suspects that are in no tree now.
+        num_excluded: How many records the config leaves out by name.
     """
 
     title: str
@@ -28,6 +29,7 @@ class Taxa:
     outgroup: list[str]
     vouched: list[list[str]]
     removed: list[Removal]
+    num_excluded: int
 
     def save(self, path: Path) -> None:
         lineages = {lineage: at for at, lineage in enumerate(dict.fromkeys(tip.lineage for tip in self.tips.values()))}

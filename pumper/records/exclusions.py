@@ -41,7 +41,7 @@ class Exclusions:
         if not self.reasons:
             return None
         forms = (accession, unversioned(accession)) if public else (accession,)
-        return next(filter(None, (self.reasons.get((gene, _key(form))) for form in forms)), None)
+        return next(filter(None, (self.reasons.get((gene, exclusion_key(form))) for form in forms)), None)
 
 
 def load_exclusions(project: Project, config: "Config") -> Exclusions:
@@ -49,16 +49,16 @@ def load_exclusions(project: Project, config: "Config") -> Exclusions:
     if config.suspects.remove:
         for gene, accession, species, iteration, evidence in read_removals(IterationFolder(project.latest)):
             if not is_accepted(config, accession, species):
-                reasons[gene, _key(accession)] = Cause.REMOVED_SUSPECT.of(iteration, evidence)
+                reasons[gene, exclusion_key(accession)] = Cause.REMOVED_SUSPECT.of(iteration, evidence)
     for gene, names in config.suspects.exclude.items():
-        reasons |= {(gene, _key(name)): Cause.LISTED_SUSPECT.of() for name in names}
+        reasons |= {(gene, exclusion_key(name)): Cause.LISTED_SUSPECT.of() for name in names}
     return Exclusions(reasons)
 
 
 def is_accepted(config: "Config", accession: str, species: str) -> bool:
     """Whether the user vouches for a sequence."""
-    accepted = {_key(name) for name in (*config.suspects.accept, *config.filters.force_accessions)}
-    return not accepted.isdisjoint(map(_key, (accession, unversioned(accession), species)))
+    accepted = {exclusion_key(name) for name in (*config.suspects.accept, *config.filters.force_accessions)}
+    return not accepted.isdisjoint(map(exclusion_key, (accession, unversioned(accession), species)))
 
 
 def removed_earlier(selection: Selection) -> list[Removal]:
@@ -70,11 +70,20 @@ def removed_earlier(selection: Selection) -> list[Removal]:
     ]
 
 
+def count_excluded(selection: Selection) -> int:
+    """Count the records and the user's sequences that the config leaves out by name."""
+    by_name = (Cause.UNWANTED_ACCESSION, Cause.LISTED_SUSPECT)
+    return len({decision.accession for decision in selection.decisions if decision.reason.cause in by_name})
+
+
 def read_removals(folder: IterationFolder) -> list[Removal]:
+    """Format 1 did not grade its suspects, so of those only the ones that are gone already stay out."""
     removals = []
     for gene, accession, species, *facts in read_json(folder.suspects) if folder.suspects.is_file() else []:
         if len(facts) == 1 and (sentence := _FORMAT_1.match(facts[0])):
             facts = [int(sentence[1]), sentence[2]]
+            if f"{facts[0]:03d}" == folder.path.resolve().name:
+                continue
         removals.append(Removal(gene, accession, species, *facts))
     return removals
 
@@ -86,5 +95,5 @@ def config_line(gene: str, accession: str, *, public: bool) -> str:
     return f"suspects: {{exclude: {{{gene}: [{json.dumps(accession.removeprefix(OWN), ensure_ascii=False)}]}}}}"
 
 
-def _key(accession: str) -> str:
+def exclusion_key(accession: str) -> str:
     return name_key(accession.removeprefix(OWN)).casefold()

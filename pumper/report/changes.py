@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pumper.curation.clades import WELL_SUPPORTED
 from pumper.curation.lineages import Tip, shared_taxa
 from pumper.data.splits import split_hashes
 from pumper.data.tree import Tree, sum_below, tip_ranges
-from pumper.report.content import WELL_SUPPORTED
 
 MOST_TAXA_LISTED = 50
 

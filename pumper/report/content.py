@@ -2,30 +2,20 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pumper.curation.lineages import Tip
+from pumper.curation.monophyly import Monophyly
+from pumper.curation.suspects import Suspect
 from pumper.data.tree import Tree, children, sum_below
 
 SUPPORT_TITLES = {"alrt": "SH-like aLRT", "fbp": "Bootstrap", "tbe": "Transfer bootstrap", "gcf": "Gene concordance"}
-WELL_SUPPORTED = 80
-"""The SH-like support from which a clade counts as well supported."""
 
 GENBANK = "https://www.ncbi.nlm.nih.gov/nuccore/"
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-
-
-class Suspect(NamedTuple):
-    """A sequence that may be mislabelled. `config` is the line that would exclude it."""
-
-    label: str
-    gene: str
-    accession: str
-    evidence: str
-    config: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +28,7 @@ class Report:
         tips: In the order of the tree's names.
         supports: By key of `SUPPORT_TITLES`, a percent for the branch above each node, or NaN.
         genes: Each gene's `name`, `taxa`, `sites` and `model`.
+        commands: For each suspect, the command that would exclude it.
         changes: The content of changes.json, or None in a first iteration.
         comparison: The rows of comparison.tsv.
         history: The summaries of the iterations that led here, oldest first, this one included.
@@ -51,6 +42,8 @@ class Report:
     supports: dict[str, NDArray[np.float64]]
     genes: list[dict[str, Any]]
     suspects: list[Suspect] = field(default_factory=list)
+    commands: list[str] = field(default_factory=list)
+    monophyly: list[Monophyly] = field(default_factory=list)
     changes: dict[str, Any] | None = None
     comparison: list[dict[str, Any]] = field(default_factory=list)
     history: list[dict[str, Any]] = field(default_factory=list)
@@ -64,7 +57,8 @@ class Report:
 
     @property
     def suspected(self) -> set[str]:
-        return {suspect.label for suspect in self.suspects}
+        """The labels of the tips whose sequences are in doubt. An outdated name casts none on them."""
+        return {suspect.label for suspect in self.suspects if not suspect.cause.startswith("outdated")}
 
 
 def printable(text: str) -> str:

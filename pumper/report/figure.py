@@ -1,13 +1,29 @@
 """The tree as an SVG figure, whose text stays editable."""
 
 import math
+from collections import Counter
+from itertools import groupby
+from typing import NamedTuple
 
 from pumper.report.content import SUPPORT_TITLES, Report, depths, ladderised
+from pumper.report.findings import METHODS
 from pumper.report.rendering import render
 
 ROW = 14
 TREE_WIDTH = 520
 LETTER = 6.2
+GAP = 12
+BRACKETED = ("order", "family", "subfamily", "genus")
+RANKS_SHOWN = 2
+
+
+class Bracket(NamedTuple):
+    x: int
+    top: float
+    bottom: float
+    name: str
+    is_genus: bool
+    is_clade: bool
 
 
 def figure(report: Report) -> str:
@@ -22,10 +38,14 @@ def figure(report: Report) -> str:
         (x[node], y[node], tip.name, tip.label in new, tip.label in suspected) for node, tip in enumerate(report.tips)
     ]
     bar = 10 ** math.floor(math.log10((max(depth) or 1) / 2))
+    right = math.ceil(max(TREE_WIDTH, *(left + LETTER * len(name) for left, _, name, *_ in tips)))
+    brackets, width = _brackets(report, y, right)
     return render(
         "figure.svg.j2",
         report=report,
-        width=math.ceil(max(TREE_WIDTH, *(left + LETTER * len(name) for left, _, name, *_ in tips))),
+        width=width,
+        brackets=brackets,
+        rooted=METHODS[report.summary["root"]["method"]],
         height=ROW * tree.num_tips,
         strokes=strokes,
         tips=tips,
@@ -33,6 +53,28 @@ def figure(report: Report) -> str:
         support_titles=[SUPPORT_TITLES[key] for key in report.supports],
         bar={"length": f"{bar:g}", "width": round(bar * scale, 2)},
     )
+
+
+def _brackets(report: Report, y: list[float], left: int) -> tuple[list[Bracket], int]:
+    """Name the runs of tips of each taxon, in a column for each of the two widest ranks that divide the tips.
+
+    Also return where the last column ends.
+    """
+    drawn = sorted(range(len(report.tips)), key=y.__getitem__)
+    counts = Counter(row.rank for row in report.monophyly if row.rank in BRACKETED)
+    sizes = {(row.rank, row.name): row.tips for row in report.monophyly}
+    clades = {(row.rank, row.name) for row in report.monophyly if row.status in ("monophyletic", "one tip")}
+    brackets = []
+    for rank in reversed([rank for rank, count in counts.items() if count > 1][:RANKS_SHOWN]):
+        column = []
+        for taxon, tips in groupby(drawn, key=lambda tip: report.tips[tip].taxon_at(rank)):
+            run = list(tips)
+            if taxon in sizes and (rank != "genus" or len(run) > 1):  # a lone tip's name gives its genus
+                name = taxon[1] + " (part)" * (len(run) < sizes[taxon])
+                column.append(Bracket(left + GAP, y[run[0]], y[run[-1]], name, rank == "genus", taxon in clades))
+        brackets += column
+        left += max((math.ceil(2 * GAP + LETTER * len(bracket.name)) for bracket in column), default=0)
+    return brackets, left
 
 
 def _heights(below: list[list[int]]) -> list[float]:

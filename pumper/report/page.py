@@ -4,13 +4,22 @@ import math
 from collections import Counter
 from typing import Any
 
+from pumper.curation.clades import WELL_SUPPORTED
 from pumper.curation.lineages import Lineage
-from pumper.report.content import GENBANK, SUPPORT_TITLES, WELL_SUPPORTED, Report
+from pumper.report.content import GENBANK, SUPPORT_TITLES, Report
+from pumper.report.findings import METHODS
 from pumper.report.rendering import render, script, source_hash, styles
 
 MOST_ROWS = 300
 """A longer list is cut short on the page, which then names the file that holds all of it."""
 CHART = (300, 70)
+CAUSES = {
+    "mislabel": "likely mislabelled",
+    "damage": "may be damaged or misaligned",
+    "unclear": "cause unclear",
+    "outdated genus": "its genus may be outdated",
+    "outdated family": "its family may be outdated",
+}
 
 
 def page(report: Report) -> str:
@@ -32,6 +41,9 @@ def page(report: Report) -> str:
         from_genbank=any(tip.public for tip in report.tips),
         charts={key: _chart([entry[key] for entry in report.history]) for key in ("num_taxa", "log_likelihood")},
         most_rows=MOST_ROWS,
+        causes=CAUSES,
+        suspected=report.suspected,
+        rooted=METHODS[report.summary["root"]["method"]],
     )
 
 
@@ -65,7 +77,11 @@ def _data(report: Report) -> dict[str, Any]:
         ],
         "wellSupported": WELL_SUPPORTED,
         "added": sorted(report.new),
-        "suspects": [[one.label, one.gene, one.evidence, one.config] for one in report.suspects],
+        "suspected": sorted(report.suspected),
+        "suspects": [
+            [one.label, f"{one.accession}, {CAUSES[one.cause]}", one.evidence, command]
+            for one, command in zip(report.suspects, report.commands, strict=True)
+        ],
     }
 
 

@@ -3,8 +3,10 @@
 from contextlib import suppress
 from typing import Any
 
+from pumper.errors import PumperError
 from pumper.iteration.build import Build
 from pumper.iteration.stages import steps_of
+from pumper.report.findings import closing_line
 from pumper.store.files import read_json
 from pumper.store.format import refuse_newer
 from pumper.store.iteration_folder import IterationFolder
@@ -30,7 +32,15 @@ def project_status(project: Project) -> dict[str, Any]:
         "unfinished": _unfinished(project, published),
         "last_tick": last_tick,
         "last_failure": journal.get("last_failure"),
+        "findings": current_findings(project),
     }
+
+
+def current_findings(project: Project) -> str | None:
+    """Return a line on the current iteration's suspects, exclusions and root."""
+    with suppress(PumperError):
+        return closing_line(IterationFolder(project.latest).read_summary())
+    return None
 
 
 def _current(project: Project, published: list[int]) -> dict[str, Any]:

@@ -95,10 +95,13 @@ function setUpLinks() {
   function follow({ currentTarget }) {
     document.querySelector(".find[aria-current]")?.removeAttribute("aria-current");
     currentTarget.setAttribute("aria-current", "true");
-    show(currentTarget.dataset.tips.split(" ").map((label) => tree.tipOf.get(label)));
+    const { tips, rank, taxon } = currentTarget.dataset;
+    if (tips) show(tips.split(" ").map((label) => tree.tipOf.get(label)));
+    else if (rank === "species") show([...tree.names.keys()].filter((tip) => tree.names[tip] === taxon));
+    else show(tree.tipsOf(tree.taxa.filter((one) => one.rank === rank && one.name === taxon)));
     canvas.scrollIntoView({ block: "nearest" });
   }
-  for (const button of document.querySelectorAll("[data-tips]")) button.addEventListener("click", thenRefresh(follow));
+  for (const button of document.querySelectorAll(".find")) button.addEventListener("click", thenRefresh(follow));
   // `latest` stands beside the folder of the iterations, not in it.
   if (/\/latest\/[^/]*$/.test(location.pathname)) {
     for (const link of document.querySelectorAll("[data-iteration]")) {

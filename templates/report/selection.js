@@ -32,9 +32,9 @@ function describeTip(tree, tip) {
     title,
     lineageOf(tree, tip),
     facts([...genes.map((name, gene) => [name, recordOf(tree, tip, gene)]), ["Branch", tree.data.length[tip]]]),
-    ...doubts.flatMap(([, gene, evidence, config]) => [
-      element("p", {}, element("b", { className: "suspect" }, `▲ ${gene}: `), evidence),
-      element("code", { className: "config" }, config),
+    ...doubts.flatMap(([, headline, evidence, command]) => [
+      element("p", {}, element("b", { className: "suspect" }, `${headline}. `), evidence),
+      element("code", { className: "config" }, command),
     ]),
   ];
 }

@@ -18,7 +18,7 @@ export class Tree {
     this.size = this.sumBelow(data.labels.keys());
     for (const below of this.children) below.sort((one, other) => this.size[one] - this.size[other]);
     this.added = this.sumBelow(data.added.map((label) => this.tipOf.get(label)));
-    this.suspects = this.sumBelow(new Set(data.suspects.map(([label]) => this.tipOf.get(label))));
+    this.suspects = this.sumBelow(data.suspected.map((label) => this.tipOf.get(label)));
   }
 
   /** Finds each node's children, the lowest taxon that holds all its tips, and its distance from the root. */
@@ -104,9 +104,14 @@ export class Tree {
     const taxa = this.taxa.filter((taxon) => fold(taxon.name).startsWith(wanted));
     const exact = taxa.filter((taxon) => fold(taxon.name) === wanted);
     if (byName.length && !exact.length) return byName;
-    const chosen = new Set(exact.length ? exact : taxa);
+    return this.tipsOf(exact.length ? exact : taxa);
+  }
+
+  /** The tips that belong to any of some taxa. */
+  tipsOf(taxa) {
+    const chosen = new Set(taxa);
     const inside = this.taxa.map((_, taxon) => this.lineage(taxon).some((above) => chosen.has(above)));
-    return [...this.index.keys()].filter((tip) => inside[this.taxonOf[tip]]);
+    return [...this.names.keys()].filter((tip) => inside[this.taxonOf[tip]]);
   }
 }
 

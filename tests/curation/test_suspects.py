@@ -1,5 +1,6 @@
 import csv
 import gzip
+import shlex
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 import yaml
 
 from pumper.curation.lineages import Tip
-from pumper.curation.suspects import find_suspects
+from pumper.curation.suspects import Suspect, find_suspects
 from pumper.data.alignment import Alignment
 from pumper.data.alignment_io import read_alignment, write_fasta
 from pumper.simulate.flatfile import format_record
@@ -37,11 +38,15 @@ def farthest_from(tip):
     return int((GENES["a"].rows != GENES["a"].rows[tip]).sum(axis=1).argmax())
 
 
+def cells(suspects):
+    return [(suspect.label, gene) for suspect in suspects for gene in suspect.genes]
+
+
 @pytest.mark.parametrize("name", ["turtles", "birds"])
 def test_sequences_swapped_between_real_families_are_flagged(name, tmp_path):
     corpus = Corpus.load(tmp_path, name)
-    found, wrong = np.transpose([corpus.trial(seed) for seed in range(3)])
-    assert found.mean() >= 9 and wrong.max() <= 0.05
+    found, strong, others, strong_others = np.mean([corpus.trial(seed) for seed in range(3)], axis=0)
+    assert found >= 9 and strong >= 4 and others <= 0.03 * len(corpus.tips) and strong_others < 1
 
 
 def test_clean_data_have_no_suspects_even_as_fragments():
@@ -55,26 +60,27 @@ def test_clean_data_have_no_suspects_even_as_fragments():
 def test_a_copy_of_a_stranger_is_blamed_and_the_stranger_is_not(tip):
     stranger = farthest_from(tip)
     found = find_suspects(REPORT.tree, TIPS, with_row("b", tip, GENES["b"].rows[stranger]))
-    assert list(found) == [(TIPS[tip].label, "b")]
-    assert f"Far from its relatives. It differs by 0.0% from {TIPS[stranger].name}" in found[TIPS[tip].label, "b"]
+    (suspect,) = found
+    assert suspect[:5] == (TIPS[tip].label, "", ["b"], "strong", "mislabel")
+    assert f"Far from its relatives. It differs by 0.0% from {TIPS[stranger].name}" in suspect.evidence
 
 
 def test_a_stranger_in_another_batch_is_not_blamed_either(monkeypatch):
     genes = with_row("b", 31, GENES["b"].rows[farthest_from(31)])
-    monkeypatch.setattr("pumper.curation.suspects.BATCH", 20)
-    assert [label for label, gene in find_suspects(REPORT.tree, TIPS, genes) if gene == "b"] == [TIPS[31].label]
+    monkeypatch.setattr("pumper.curation.evidence.BATCH", 20)
+    assert cells(find_suspects(REPORT.tree, TIPS, genes)) == [(TIPS[31].label, "b")]
 
 
-def test_the_other_genes_of_a_suspect_record_are_suspects_too():
+def test_a_record_is_one_suspect_with_all_its_genes():
     tips = [tip._replace(accessions={"a": "X1.1", "b": "X1.1", "c": "X2.1"}, public=frozenset(GENES)) for tip in TIPS]
     found = find_suspects(REPORT.tree, tips, with_row("b", 31, GENES["b"].rows[farthest_from(31)]))
-    assert [gene for _, gene in found] == ["a", "b"] and "same record" in found[TIPS[31].label, "a"]
+    assert [(one.accession, one.genes, one.evidence[:5]) for one in found] == [("X1.1", ["a", "b"], "In b:")]
 
 
 def test_without_a_taxonomy_the_other_genes_tell():
     tips = [Tip(tip.label, tip.name, (), tip.accessions) for tip in TIPS]
     found = find_suspects(REPORT.tree, tips, with_row("b", 31, GENES["b"].rows[farthest_from(31)]))
-    assert list(found) == [(TIPS[31].label, "b")] and "In conflict" in found[TIPS[31].label, "b"]
+    assert cells(found) == [(TIPS[31].label, "b")] and "In conflict" in found[0].evidence and found[0].grade == "weak"
 
 
 def test_an_extreme_branch_is_laid_to_its_gene_unless_it_is_the_outgroup():
@@ -83,8 +89,59 @@ def test_an_extreme_branch_is_laid_to_its_gene_unless_it_is_the_outgroup():
     length[8] = 2
     tree = replace(REPORT.tree, length=length)
     found = find_suspects(tree, tips, genes)
-    assert list(found) == [(TIPS[8].label, "c")] and "extreme branch" in found[TIPS[8].label, "c"]
+    assert (
+        cells(found) == [(TIPS[8].label, "c")] and "extreme branch" in found[0].evidence and found[0].cause == "damage"
+    )
     assert "extreme" not in str(find_suspects(tree, tips, genes, outgroup=[TIPS[8].label]))
+
+
+def misnamed(number, like):
+    """The tips, with one under the genus of another and with its own sequences."""
+    return [tip._replace(lineage=TIPS[like].lineage) if at == number else tip for at, tip in enumerate(TIPS)]
+
+
+def farthest_confamilial(tip):
+    family = [at for at, other in enumerate(TIPS) if other.taxon_at("family") == TIPS[tip].taxon_at("family")]
+    return max(family, key=lambda other: (GENES["a"].rows[other] != GENES["a"].rows[tip]).sum())
+
+
+def test_a_species_under_the_wrong_genus_is_not_called_a_mislabel():
+    trials = (misnamed(tip, farthest_confamilial(tip)) for tip in range(0, 90, 6))
+    found = [one for tips in trials for one in find_suspects(REPORT.tree, tips, GENES)]
+    assert len(found) >= 10 and {one.grade for one in found} == {"weak"}
+    assert sum(one.cause == "outdated genus" for one in found) >= 0.8 * len(found)
+
+
+def test_an_independent_record_keeps_a_suspect_from_being_strong():
+    tips = misnamed(31, farthest_from(31))
+    assert {one[3:5] for one in find_suspects(REPORT.tree, tips, GENES)} == {("strong", "mislabel")}
+    tips[31] = tips[31]._replace(confirmed=frozenset(GENES))
+    found = find_suspects(REPORT.tree, tips, GENES)
+    assert {one.grade for one in found} == {"weak"} and "independent record" in found[0].evidence
+
+
+def test_a_fast_relative_accuses_nobody():
+    """One of two sister species evolves so fast that strangers are nearer to the other than it is."""
+    tree = REPORT.tree
+    fast = next(tip for tip in range(90) if sum(one.lineage == TIPS[tip].lineage for one in TIPS) == 2)
+    length = tree.length.copy()
+    length[fast] += 0.3
+    genes = {gene: simulate_alignment(replace(tree, length=length), 900, seed=seed) for seed, gene in enumerate("abc")}
+    found = find_suspects(replace(tree, length=length), TIPS, genes)
+    assert {(one.label, one.grade) for one in found} <= {(TIPS[fast].label, "weak")}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_examining_some_tips_gives_what_a_full_examination_says_of_them(seed):
+    random, genes = np.random.default_rng(seed), dict(GENES)
+    for gene, alignment in GENES.items():
+        pair, rows = random.choice(90, 2, replace=False), alignment.rows.copy()
+        rows[pair] = rows[pair[::-1]]
+        genes[gene] = Alignment(alignment.names, rows)
+    everyone = find_suspects(REPORT.tree, TIPS, genes)
+    some = {TIPS[tip].label for tip in random.choice(90, 45, replace=False)}
+    assert len(everyone) >= 4
+    assert find_suspects(REPORT.tree, TIPS, genes, only=some) == [one for one in everyone if one.label in some]
 
 
 @pytest.fixture(scope="module")
@@ -112,6 +169,32 @@ def test_a_suspect_is_only_flagged_until_its_config_line_is_used(mislabelled, tm
     assert accession not in (project.latest / "taxa.tsv").read_text() and not suspects_of(project)
 
 
+def test_exclude_and_accept_edit_the_config_and_the_closing_line_follows(mislabelled, tmp_path):
+    project, accession = copy_project(mislabelled[0], tmp_path / "copy"), mislabelled[1]
+    closing = pumper("status", project.folder).out.splitlines()[-1]
+    assert "1 suspect (1 strong); 0 records excluded" in closing and "rooted by the taxonomy" in closing
+    assert pumper(*shlex.split(suspects_of(project)[0]["command"])[1:], "--project", project.folder).status == 0
+    assert pumper("run", project.folder).out.splitlines()[-1].startswith("No suspects; 1 record excluded")
+    assert accession not in (project.latest / "taxa.tsv").read_text()
+    assert "Took" in pumper("accept", accession.partition(".")[0], "--project", project.folder).out
+    assert pumper("run", project.folder).out.splitlines()[-1].startswith("No suspects; 0 records excluded")
+    assert accession in (project.latest / "taxa.tsv").read_text()
+
+
+def test_a_removal_causes_no_other(mislabelled, tmp_path, monkeypatch):
+    project = copy_project(mislabelled[0], tmp_path / "copy")
+    configure(project.folder, suspects={"remove": True})
+
+    def accuse_the_first(tree, tips, *_, **__):
+        gene, accession = next(iter(tips[0].accessions.items()))
+        return [Suspect(tips[0].label, accession, [gene], "strong", "mislabel", "Odd.")]
+
+    monkeypatch.setattr("pumper.iteration.stages.suspects.find_suspects", accuse_the_first)
+    assert tick(project)["iteration"] == tick(project)["iteration"] == 3
+    assert tick(project, "--force")["iteration"] == tick(project)["iteration"] == 4
+    assert (summary(project)["num_strong_suspects"], summary(project)["num_removed_suspects"]) == (1, 1)
+
+
 def test_removal_on_request_lasts_has_a_reason_and_can_be_undone(mislabelled, tmp_path):
     project, accession = copy_project(mislabelled[0], tmp_path / "copy"), mislabelled[1]
     configure(project.folder, suspects={"remove": True})
@@ -123,10 +206,14 @@ def test_removal_on_request_lasts_has_a_reason_and_can_be_undone(mislabelled, tm
     assert accession in (project.latest / "taxa.tsv").read_text() and not suspects_of(project)
 
 
-def test_the_config_line_also_leaves_out_a_row_of_a_ready_alignment(oddly_named, tmp_path):
+@pytest.mark.parametrize("way", ["config", "command"])
+def test_a_row_of_a_ready_alignment_can_be_left_out_too(oddly_named, tmp_path, way):
     project = copy_project(oddly_named, tmp_path / "copy")
     row = next(row for row in suspects_of(project) if row["species"] == "'=HYPERLINK(1)")
-    configure(project.folder, **yaml.safe_load(row["config"]))
+    if way == "config":
+        configure(project.folder, **yaml.safe_load(row["config"]))
+    else:
+        assert pumper(*shlex.split(row["command"])[1:], "--project", project.folder).status == 0
     tick(project)
     assert "HYPERLINK_1" not in read_alignment(project.latest / "genes" / f"{row['gene']}.fasta").names
     assert "listed in suspects.exclude" in (project.latest / "decisions.tsv").read_text()

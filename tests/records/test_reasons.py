@@ -29,6 +29,13 @@ def test_suspects_stored_as_sentences_stay_removed(files):
     assert read_removals(folder) == [Removal("cytb", "ZZ000101.1", "Alba prima", 12, "far from 3: {odd}")]
 
 
+def test_the_ungraded_suspects_of_format_1_are_not_removed(tmp_path):
+    folder = IterationFolder(tmp_path / "013")
+    rows = [["cytb", f"ZZ{number}.1", "Alba prima", f"suspect of iteration {number}: odd"] for number in (12, 13)]
+    write_json(folder.suspects, rows)
+    assert [removal.accession for removal in read_removals(folder)] == ["ZZ12.1"]
+
+
 def test_a_record_that_returns_after_pruning_is_read_again(world):
     first = world.sync()
     withdrawn = world.records.pop("ZZ000103.1")

@@ -6,10 +6,13 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from pumper.curation.lineages import Tip
+from pumper.curation.monophyly import check_monophyly
+from pumper.curation.root import Root
+from pumper.curation.suspects import Suspect
 from pumper.data.rooting import root_at_midpoint
 from pumper.data.tree import prune, rename, sum_below
 from pumper.report.changes import compare_trees
-from pumper.report.content import Report, Suspect
+from pumper.report.content import Report
 from pumper.support.labels import with_support
 from tests.needs import program
 
@@ -44,7 +47,7 @@ def made_up_report(tree, names=(), title="Simulata"):
     tree = with_support(tree, alrt)
     before = prune(tree, [name for tip, name in enumerate(tree.names) if tip % 10])
     changes = {"parent": 0, "replaced": [], "renamed": [], "removed": []}
-    summary = _summary(tree.num_tips)
+    summary, odd = _summary(tree.num_tips), tips[1::97]
     return Report(
         title=title,
         summary=summary,
@@ -52,7 +55,11 @@ def made_up_report(tree, names=(), title="Simulata"):
         tips=tips,
         supports={"alrt": alrt},
         genes=[{"name": g, "taxa": sum(g in t.accessions for t in tips), "sites": 900, "model": "JC"} for g in GENES],
-        suspects=[Suspect(t.label, "cytb", t.accessions["cytb"], f"Unlike {t.name}.", t.name) for t in tips[1::97]],
+        suspects=[
+            Suspect(t.label, t.accessions["cytb"], ["cytb"], "weak", "unclear", f"Unlike {t.name}.") for t in odd
+        ],
+        commands=[tip.name for tip in odd],
+        monophyly=check_monophyly(tree, tips),
         changes=changes | compare_trees(before, tree, {tip.label: tip for tip in tips}),
         history=[summary | {"added": 0, "removed": 0}],
     )
@@ -68,6 +75,8 @@ def _summary(num_taxa):
         "num_sites": 2700,
         "log_likelihood": -1000.0,
         "outgroup": [],
+        "root": Root("taxonomy", "firm", ["one side", "the other"])._asdict(),
+        **dict.fromkeys(("num_strong_suspects", "num_removed_suspects", "num_excluded"), 0),
         "winner": "update",
         "starts": [{"kind": "update", "same_as": None}],
         "settings": {"search": {"seed": 1}, "branch_lengths": "linked"},

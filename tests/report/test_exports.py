@@ -96,7 +96,9 @@ def test_control_characters_and_names_that_readers_would_confuse(tmp_path):
 def test_a_ladder_is_exported_without_recursion():
     report = made_up_report(ladder_tree(3000))
     assert "".join(exports.auspice(report)).count('"children"') == 2999
-    assert exports.nexus(report).count("[&alrt=") == figure(report).count("<text") - 3003
+    assert exports.nexus(report).count("[&alrt=") == figure(report).split('id="support"')[1].split("</g>")[0].count(
+        "<text"
+    )
 
 
 @pytest.mark.parametrize(

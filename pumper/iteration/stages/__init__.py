@@ -126,6 +126,12 @@ STAGES = (
         ),
     ),
     Stage(
+        "monophyly",
+        rule="check_monophyly",
+        reads=(BEST_TREE,),
+        writes=("iteration/monophyly.tsv", "monophyly.json"),
+    ),
+    Stage(
         "changes",
         rule="list_changes",
         parts=lambda plan: [] if plan.parent is None else ONCE,

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pumper.curation.monophyly import Monophyly
+from pumper.curation.suspects import Suspect
 from pumper.data.newick import read_tree
 from pumper.data.text import write_text
 from pumper.data.tree import Tree, order_tips
@@ -14,7 +16,7 @@ from pumper.iteration.stages import steps_of
 from pumper.iteration.summary import summarise
 from pumper.iteration.work import Work
 from pumper.report import exports
-from pumper.report.content import SUPPORT_TITLES, Report, Suspect
+from pumper.report.content import SUPPORT_TITLES, Report
 from pumper.report.figure import figure
 from pumper.report.page import page
 from pumper.store.files import files_under, read_json, write_json
@@ -32,9 +34,16 @@ HISTORY = ("iteration", "created", "as_of", "num_taxa", "num_sites", "log_likeli
 
 def run(work: Work) -> None:
     build, folder, tree = work.build, work.build.iteration.path, work.best_tree
-    suspects = [Suspect(*row) for row in read_json(build.folder / "suspects.json")]
+    found = read_json(build.folder / "suspects.json")
+    suspects = [Suspect(*row) for row in found["suspects"]]
     best = read_json(build.iteration.fits)[0]["result"]
-    summary = summarise(build, best["num_sites"]) | {"title": work.taxa.title, "num_suspects": len(suspects)}
+    summary = summarise(build, best["num_sites"]) | {
+        "title": work.taxa.title,
+        "num_suspects": len(suspects),
+        "num_strong_suspects": sum(suspect.grade == "strong" for suspect in suspects),
+        "num_removed_suspects": len({removal.accession for removal in work.taxa.removed}),
+        "num_excluded": work.taxa.num_excluded,
+    }
     summary |= read_json(build.folder / "root.json")
     write_json(build.iteration.summary, summary)
     written = {*files_under(folder), *(f"exports/{name}" for name in EXPORTS)}
@@ -46,6 +55,8 @@ def run(work: Work) -> None:
         supports=_supports(work),
         genes=_genes(work, best["partitions"]),
         suspects=suspects,
+        commands=found["commands"],
+        monophyly=[Monophyly(*row) for row in read_json(build.folder / "monophyly.json")],
         changes=None if work.plan.parent is None else read_json(folder / "changes.json"),
         comparison=read_json(build.folder / "comparison.json"),
         history=_history(build.project, summary),

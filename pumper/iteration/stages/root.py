@@ -1,7 +1,7 @@
 """Roots the best of the kept trees."""
 
+from pumper.curation.root import find_root
 from pumper.data.newick import parse_newick, write_trees
-from pumper.data.rooting import root_tree
 from pumper.data.text import iter_lines
 from pumper.data.tree import order_tips
 from pumper.iteration.work import Work
@@ -11,6 +11,7 @@ from pumper.store.files import write_json
 def run(work: Work) -> None:
     folder, tips = work.build.iteration, work.taxa.tips
     best = order_tips(parse_newick(next(iter_lines(folder.kept_trees))), list(tips))
-    write_trees([root_tree(best, work.taxa.outgroup)], folder.best_tree)
-    members = [label for label in work.taxa.outgroup if label in tips]
-    write_json(work.build.folder / "root.json", {"outgroup": members if len(members) < len(tips) else []})
+    rooted, root = find_root(best, tips, work.taxa.outgroup)
+    write_trees([rooted], folder.best_tree)
+    members = [label for label in work.taxa.outgroup if label in tips and root.method == "outgroup"]
+    write_json(work.build.folder / "root.json", {"outgroup": members, "root": root._asdict()})

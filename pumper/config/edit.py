@@ -1,0 +1,135 @@
+"""Changes lists in config.yaml for the user, and keeps their comments, their order of keys and their spellings."""
+
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from difflib import SequenceMatcher
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+from ruamel.yaml import YAML, YAMLError
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.resolver import VersionedResolver
+
+from pumper.config.document import MERGE, NULL, key_spelling, tidy
+from pumper.config.load import LARGEST_BYTES, parse_config
+from pumper.config.model import Config
+from pumper.data.text import read_text, unquote, write_text
+from pumper.errors import InputError
+
+COMMENT = re.compile(r"(?<!\S)#.*")
+Place = Sequence[str]
+"""The keys that lead to a list, such as ("filters", "exclude_accessions")."""
+
+
+class _AllText(VersionedResolver):
+    """Leaves `NO`, `True` and `5.80` the text that they are, as the config's reader does."""
+
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        tag = super().resolve(kind, value, implicit)
+        return tag if str(tag) in (NULL, MERGE) else super().resolve(kind, value, (False, False))
+
+
+class ConfigEditor:
+    """A config's text as a tree of values that remembers its comments."""
+
+    def __init__(self, text: str, path: Path) -> None:
+        self.path, self.is_changed = path, False
+        self.config = parse_config(text, path)
+        """As it was before the edits."""
+        self._text = tidy(text, Config)
+        self._yaml = _loader_for(self._text)
+        try:
+            self._root = self._yaml.load(self._text)
+        except YAMLError as error:
+            raise InputError(f"{path} cannot be edited for you ({error}). Make the change by hand.") from None
+
+    def add(self, place: Place, entry: str) -> None:
+        section, key = self._section(place, create=True)
+        if not isinstance(entries := section.get(key), list):
+            section[key] = CommentedSeq([] if entries is None else [entries])
+            section[key].fa.set_flow_style()
+        section[key].append(entry)
+        self.is_changed = True
+
+    def remove(self, place: Place, matches: Callable[[str], bool]) -> list[str]:
+        """Take the matching entries out of a list, and return them."""
+        section, key = self._section(place, create=False)
+        entries = section.get(key) if isinstance(section.get(key), list) else CommentedSeq([section.get(key)])
+        gone = [at for at, entry in enumerate(entries) if isinstance(entry, str) and matches(unquote(entry))]
+        removed = [str(entries.pop(at)) for at in reversed(gone)]
+        if removed and not entries:
+            section[key] = []
+            section.ca.items.pop(key, None)  # or the library would write them between the key and its value
+        self.is_changed |= bool(removed)
+        return removed
+
+    def text(self) -> str:
+        written = io.StringIO()
+        self._yaml.dump(self._root, written)
+        return _with_lost_comments(self._text, written.getvalue())
+
+    def _section(self, place: Place, *, create: bool) -> tuple[CommentedMap, str]:
+        """Return the mapping that holds a list, and the list's key as the user has spelt it."""
+        section = self._root
+        for name in place[:-1]:
+            key = _key_in(section, name)
+            if section.get(key) is None:
+                if not create:
+                    return CommentedMap(), place[-1]
+                section[key] = CommentedMap()
+            section = section[key]
+        return section, _key_in(section, place[-1])
+
+
+@contextmanager
+def edit_config(path: Path, lock: Path) -> Iterator[ConfigEditor]:
+    """Save the edits at the end of the block, if the result is a valid config. Else the file stays as it is.
+
+    Editors that name the same `lock` file take turns.
+    """
+    target = path.resolve()
+    lock.parent.mkdir(exist_ok=True)
+    with FileLock(lock):
+        editor = ConfigEditor(read_text(path, what="config", limit=LARGEST_BYTES), path)
+        yield editor
+        if editor.is_changed:
+            text, mode = editor.text(), target.stat().st_mode
+            try:
+                parse_config(text, path)
+            except InputError as error:
+                raise InputError(f"The config is unchanged, since the edit would make it invalid: {error}") from None
+            write_text(target, text)
+            target.chmod(mode)
+
+
+def _loader_for(text: str) -> YAML:
+    """Follow the text's own indentation of mappings and of lists."""
+    yaml = YAML()
+    yaml.Resolver, yaml.preserve_quotes, yaml.width = _AllText, True, 10**6
+    lines = "\n".join(line for line in text.split("\n") if line and not line.lstrip().startswith("#"))
+    nested = re.search(r"(?m)^\S.*\n( +)[^-\s]", lines)
+    listed = re.search(r"(?m)^( *)[^-\s].*\n\1( *)- ", lines)
+    offset = len(listed[2]) if listed else 0
+    yaml.indent(mapping=len(nested[1]) if nested else 2, sequence=offset + 2, offset=offset)
+    return yaml
+
+
+def _key_in(section: CommentedMap, name: str) -> str:
+    return next((key for key in section if key_spelling(str(key).strip()) == key_spelling(name)), name)
+
+
+def _with_lost_comments(before: str, after: str) -> str:
+    """The library drops the comments that follow a removed entry along with it. Put them back where they stood."""
+    old, new, merged = before.splitlines(), after.splitlines(), []
+    lost = Counter(COMMENT.findall(before)) - Counter(COMMENT.findall(after))
+    for change, old_start, old_end, new_start, new_end in SequenceMatcher(None, old, new).get_opcodes():
+        merged += new[new_start:new_end]
+        for line in old[old_start:old_end] if change != "equal" else []:
+            if (comment := COMMENT.search(line)) and lost[comment[0]] > 0:
+                lost[comment[0]] -= 1
+                merged.append(line[: len(line) - len(line.lstrip())] + comment[0])
+    return "\n".join(merged) + "\n"

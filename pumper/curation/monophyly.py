@@ -1,0 +1,78 @@
+"""Which genera, families and orders are clades of a rooted tree, and which tips spoil the others."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pumper.curation.clades import WELL_SUPPORTED, Clades, Nodes
+from pumper.curation.lineages import Tip, members_by_taxon
+from pumper.data.tree import Tree
+
+RANKS = ("order", "suborder", "family", "subfamily", "genus", "species")
+"""Widest first. A species is listed only if it has several tips."""
+
+
+class Monophyly(NamedTuple):
+    """One taxon. Its core is the clade in which its tips most outnumber the others.
+
+    Attributes:
+        status: `unresolved` if it is no clade, but no well-supported branch stands against it.
+        support: That of its clade, or else of the best-supported branch against it.
+        intruders: The labels of the other tips within its core.
+        strays: The labels of its tips outside its core.
+    """
+
+    rank: str
+    name: str
+    tips: int
+    status: Literal["monophyletic", "not monophyletic", "unresolved", "one tip", "whole tree"]
+    support: int | None = None
+    intruders: Sequence[str] = ()
+    strays: Sequence[str] = ()
+
+
+def check_monophyly(tree: Tree, tips: Sequence[Tip]) -> list[Monophyly]:
+    """Judge each taxon, by rank and then by name. `tips` are in the tree's order.
+
+    A tip that the taxonomy puts in no taxon of some rank may belong to any, so it is no intruder at that rank.
+    """
+    clades, rows = Clades(tree), []
+    taxa = members_by_taxon([tip._replace(lineage=(*tip.lineage, ("species", tip.name))) for tip in tips])
+    for rank in RANKS:
+        named = {name: members for (its_rank, name), members in taxa.items() if its_rank == rank}
+        counts = np.zeros(len(tips), bool)
+        counts[[tip for members in named.values() for tip in members]] = True
+        counted = clades.count_below(np.flatnonzero(counts))
+        for name, members in sorted(named.items()):
+            if len(members) == len(tips):
+                rows.append(Monophyly(rank, name, len(members), "whole tree"))
+            elif len(members) > 1:
+                rows.append(_judge(rank, name, members, clades, counted))
+            elif rank != "species":
+                rows.append(Monophyly(rank, name, 1, "one tip"))
+    return rows
+
+
+def _judge(rank: str, name: str, members: list[int], clades: Clades, counted: Nodes) -> Monophyly:
+    nodes, own, others = clades.spread(members, counted)
+    if not others[-1]:
+        return Monophyly(rank, name, len(members), "monophyletic", _highest(clades, nodes[-1:]))
+    against = _highest(clades, nodes[(own < len(members)) & (others > 0)])
+    # Of equal cores the widest is taken, so that one tip amid a genus is an intruder and does not make strays.
+    core = clades.tips_below(nodes[::-1][(own - others)[::-1].argmax()])
+    inside, labels = set(core[counted[core] > 0].tolist()), clades.tree.names
+    return Monophyly(
+        rank,
+        name,
+        len(members),
+        "unresolved" if against is not None and against < WELL_SUPPORTED else "not monophyletic",
+        against,
+        sorted(labels[tip] for tip in inside.difference(members)),
+        sorted(labels[tip] for tip in members if tip not in inside),
+    )
+
+
+def _highest(clades: Clades, nodes: Nodes) -> int | None:
+    support = clades.support[nodes]
+    return None if np.isnan(support).all() else int(np.nanmax(support))

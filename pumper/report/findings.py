@@ -1,0 +1,38 @@
+"""An iteration's root and suspects in words, for the report and the terminal alike."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+METHODS = {
+    "outgroup": "on the outgroup",
+    "taxonomy": "by the taxonomy",
+    "taxonomy and lengths": "by the taxonomy and branch lengths",
+    "lengths": "by branch lengths alone",
+}
+
+
+def closing_line(summary: Mapping[str, Any]) -> str | None:
+    """Sum up the suspects, the exclusions and the root. An iteration of format 1 has no such findings."""
+    if "root" not in summary:
+        return None
+    root, count = summary["root"], summary["num_suspects"]
+    suspects = f"{_counted(count, 'suspect')} ({summary['num_strong_suspects']:,} strong)" if count else "No suspects"
+    excluded = f"{_counted(summary['num_excluded'], 'record')} excluded by you"
+    removed = f", {summary['num_removed_suspects']:,} removed as suspects" if summary["num_removed_suspects"] else ""
+    advice = f": it divides {root['divides'][1]}" if root["divides"] else ""
+    advice += "; name an outgroup" if root["confidence"] == "uncertain" and root["method"] != "outgroup" else ""
+    return (
+        f"{suspects}; {excluded}{removed}; rooted {METHODS[root['method']]}, "
+        f"with {root['sides'][0]} on one side ({root['confidence']}{advice})."
+    )
+
+
+def exclude_command(accession: str, genes: Sequence[str], *, public: bool) -> str:
+    """Return the command that leaves a suspect out. `accession` is a user's own name for a sequence if not `public`."""
+    options = [] if public else [word for gene in genes for word in ("--gene", gene)]
+    return shlex.join(["pumper", "exclude", *options, *["--"] * accession.startswith("-"), accession])
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
