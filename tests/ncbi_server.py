@@ -3,10 +3,14 @@
 It reads records and queries in its own way, sharing no code with the product. Its replies follow recorded ones.
 """
 
+import functools
 import gzip
+import hashlib
+import io
 import itertools
 import random
 import re
+import tarfile
 import threading
 import time
 from datetime import datetime
@@ -16,9 +20,14 @@ from typing import NamedTuple
 from urllib.parse import parse_qsl
 from xml.sax.saxutils import escape
 
+from tests.ncbi_records import Served, words
+
 FAULTS = ("429", "400", "500", "503", "error inside 200", "cut off", "cut off silently", "stall", "ids left out")
 XML = '<?xml version="1.0" encoding="UTF-8" ?>\n<!DOCTYPE {0} PUBLIC "-//NLM//DTD//EN" "{0}.dtd">\n<{0}>{1}</{0}>\n'
 ROOTS = {"esearch": "eSearchResult", "esummary": "eSummaryResult", "efetch": "eFetchResult"}
+LISTS = {"ErrorList": ("PhraseNotFound", "FieldNotFound"), "WarningList": ("QuotedPhraseNotFound", "OutputMessage")}
+OPERATORS = {"AND": set.intersection, "OR": set.union, "NOT": set.difference}
+DUMP = "/pub/taxonomy/taxdump.tar.gz"
 
 
 class Request(NamedTuple):
@@ -31,31 +40,8 @@ class Request(NamedTuple):
     @property
     def fetched(self):
         """The accessions whose sequences were asked for."""
-        asked = self.utility == "efetch" and self.parameters["db"] == "nuccore"
+        asked = self.utility == "efetch" and self.parameters["db"] == "nuccore" and self.parameters["rettype"] != "ft"
         return self.parameters["id"].split(",") if asked else []
-
-
-class Served:
-    """One record and its search fields."""
-
-    def __init__(self, text):
-        self.text = text
-        self.accession = re.search(r"^VERSION +(\S+)", text, re.M)[1]
-        self.length = int(re.search(r"(\d+) (bp|rc)", text)[1])
-        self.date = datetime.strptime(re.search(r"\d\d-[A-Z]{3}-\d{4}", text)[0], "%d-%b-%Y")
-        self.taxid = int(re.search(r'"taxon:(\d+)"', text)[1])
-        self.lineage = re.findall(r"\w+", re.search(r"^  ORGANISM .*\n((?: {12}.*\n)*)", text, re.M)[1])
-        self.fields = {
-            "title": _words(re.search(r"^DEFINITION(.*\n(?: .*\n)*)", text, re.M)[1]),
-            "all fields": _words(re.sub(r'/translation="[^"]*"', "", text.partition("\nORIGIN")[0])),
-            "gene name": _words(" ".join(re.findall(r'/gene="([^"]*)"', text))),
-            "filter": _words(" ".join(re.findall(r'/organelle="([^"]*)"', text))),
-            "accession": _words(self.accession),
-        }
-
-
-def _words(text):
-    return " " + " ".join(re.findall(r"[a-z0-9]+", text.lower())) + " "
 
 
 def _dump_rows(path):
@@ -65,14 +51,20 @@ def _dump_rows(path):
 class StandIn:
     """Use as a context manager, and give `url` as `ncbi.base_url`. Every attribute may be changed between ticks.
 
-    `faults` is an iterator of the names in FAULTS or None, one for each request. `undelivered` accessions are listed
-    but never sent. More than `rate` requests in a second get HTTP 429.
+    `faults` is an iterator of the names in FAULTS, "blocked" or None, one for each request. Listed accessions can be
+    `undelivered` (left out in silence), `unretrievable` or `crashing` (their batch fails, with a message or with HTTP
+    500), or `unsummarised`. `ignored` holds the parameters, search fields and phrases that the server does not know.
+    More than `rate` requests in a second get HTTP 429. `files` are served by their path.
     """
 
     def __init__(self, rate=None):
         self.records, self.listed = {}, set()
         self.nodes, self.merged, self.synonyms = {}, {}, {}
-        self.undelivered = set()
+        self.authorities, self.files = {}, {}
+        self.undelivered, self.unretrievable, self.crashing, self.unsummarised = set(), set(), set(), set()
+        self.ignored = set()
+        self.bytes_sent = 0
+        self._paged = (None,)
         self.faults = iter(())
         self.requests = []
         self.rate = rate
@@ -105,6 +97,15 @@ class StandIn:
         self.synonyms = {row[1].lower(): int(row[0]) for row in names if row[3] != "scientific name"}
         self.nodes = {int(r[0]): (int(r[1]), r[2], scientific[r[0]]) for r in _dump_rows(folder / "nodes.dmp")}
         self.merged = {int(old): int(new) for old, new in _dump_rows(folder / "merged.dmp")}
+        self.authorities = {int(row[0]): row[1] for row in names if row[3] == "authority"}
+
+    def serve_dump(self, folder):
+        """Offer a folder's files as NCBI's file server offers the whole taxonomy."""
+        with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w:gz", compresslevel=1) as archive:
+            for path in sorted(folder.glob("*.dmp")):
+                archive.add(path, path.name)
+        checksum = hashlib.md5(packed.getvalue()).hexdigest()
+        self.files |= {DUMP: packed.getvalue(), f"{DUMP}.md5": f"{checksum}  taxdump.tar.gz\n".encode()}
 
     def fail(self, share, seed=1):
         """Have this share of the requests fail, in every way in turn."""
@@ -131,7 +132,20 @@ class StandIn:
             return 200, XML.format("TaxaSet", "".join(self._taxon(int(id_)) for id_ in ids))
         if unknown := [id_ for id_ in ids if id_ not in self.records]:
             return 400, "Error: " + " ".join(f"Failed to understand id: {unknown[0]}") + " \n\n"
-        return 200, "".join(self.records[id_].text + "\n" for id_ in ids if id_ not in self.undelivered)
+        if bad := [id_ for id_ in ids if id_ in self.unretrievable]:
+            return 200, f"Error: Failed to retrieve sequence: {bad[0]}\n\n"
+        if not self.crashing.isdisjoint(ids):
+            return 500, "<html><body>Internal Server Error</body></html>"
+        records = [self.records[id_] for id_ in ids if id_ not in self.undelivered]
+        return 200, "".join(self._text(record, parameters) + "\n" for record in records)
+
+    def _text(self, record, parameters):
+        if parameters["rettype"] == "ft" and "rettype" not in self.ignored:
+            return record.feature_table()
+        if "seq_start" in parameters and "seq_start" not in self.ignored:
+            first, last = int(parameters["seq_start"]), int(parameters["seq_stop"])
+            return record.slice(first, last, parameters.get("strand") == "2")
+        return record.text
 
     def _ancestry(self, taxid):
         taxid, ancestry = self.merged.get(taxid, taxid), []
@@ -141,52 +155,91 @@ class StandIn:
         return ancestry
 
     def _search(self, parameters, leave_out):
-        if parameters["db"] == "taxonomy":
-            name = re.fullmatch(r'"(.*)"\[All Names\]', parameters["term"])[1].lower()
-            found = [taxid for taxid, node in self.nodes.items() if node[2].lower() == name]
-            found += [self.synonyms[name]] if name in self.synonyms else []
-        else:
-            assert parameters["idtype"] == "acc"
-            tokens = re.findall(r'(?:"[^"]*"|[^\s()"]+)\[[^\]]+\]|\S+?(?<=[()])|AND|OR|\S+', parameters["term"])
-            found = sorted(self._evaluate(iter(tokens)), reverse=True)
         start, most = int(parameters.get("retstart", 0)), min(int(parameters.get("retmax", 20)), 10_000)
+        if not (start and self._paged[0] == parameters["term"]):
+            self._paged = parameters["term"], *self._find(parameters)
+        _, found, unknown = self._paged
         page = found[start : start + most][leave_out:]
         body = f"<Count>{len(found)}</Count><RetMax>{len(page)}</RetMax><RetStart>{start}</RetStart><IdList>\n"
         body += "".join(f"<Id>{id_}</Id>\n" for id_ in page) + "</IdList><TranslationSet/>"
-        body += "" if found else "<WarningList><OutputMessage>No items found.</OutputMessage></WarningList>"
+        notes = [*unknown, *([] if found else [("OutputMessage", "No items found.")])]
+        for section, tags in LISTS.items():
+            lines = "".join(f"<{tag}>{escape(text)}</{tag}>" for tag, text in notes if tag in tags)
+            body += f"<{section}>{lines}</{section}>" if lines else ""
         return XML.format(ROOTS["esearch"], body)
 
-    def _evaluate(self, tokens):
-        """Entrez applies operators from left to right."""
-        result, operator = set(), "OR"
+    def _find(self, parameters):
+        """Return the ids, and the tag and text of each complaint about a term that was dropped."""
+        unknown = []
+        if parameters["db"] == "taxonomy":
+            assert "idtype" not in parameters
+            names = {name.lower() for name in re.findall(r'"([^"]*)"\[All Names\]', parameters["term"])}
+            found = [taxid for taxid, node in self.nodes.items() if node[2].lower() in names]
+            return found + [self.synonyms[name] for name in names if name in self.synonyms], unknown
+        assert parameters["idtype"] == "acc"
+        tokens = re.findall(r'(?:"[^"]*"|[^\s()"]+)\[[^\]]+\]|[()]|\S+', parameters["term"])
+        found = self._evaluate(iter(tokens), unknown) or set()
+        if parameters.get("datetype") == "mdat":
+            first, last = (datetime.strptime(parameters[key], "%Y/%m/%d") for key in ("mindate", "maxdate"))
+            found = {accession for accession in found if first <= self.records[accession].date <= last}
+        return sorted(found & self.listed, reverse=True), unknown
+
+    def _evaluate(self, tokens, unknown):
+        """Entrez applies operators from left to right, and goes on without a term that it does not know."""
+        result, operator = None, "OR"
         for token in tokens:
             if token == ")":
                 break
-            if token in ("AND", "OR"):
+            if token in OPERATORS:
                 operator = token
-            else:
-                found = self._evaluate(tokens) if token == "(" else self._matching(*token[:-1].rsplit("[", 1))
-                result = result & found if operator == "AND" else result | found
+                continue
+            found = self._evaluate(tokens, unknown) if token == "(" else self._term(token, unknown)
+            if found is not None:
+                result = found if result is None else OPERATORS[operator](result, found)
         return result
 
+    def _term(self, term, unknown):
+        value, field = term[:-1].rsplit("[", 1)
+        if field in self.ignored:
+            unknown.append(("FieldNotFound", field))
+            return None
+        found = set() if value.strip('"') in self.ignored else self._matching(value, field)
+        if found or field in ("SLEN", "filter"):
+            return found
+        unknown.append(("QuotedPhraseNotFound" if value.startswith('"') else "PhraseNotFound", term))
+        return None
+
     def _matching(self, value, field):
-        records = [self.records[accession] for accession in self.listed]
+        records = self.records.values()
         if field == "SLEN":
             low, high = map(int, value.split(":"))
             return {record.accession for record in records if low <= record.length <= high}
+        if field == "Accession":
+            return {accession for accession in self.records if value in (accession, accession.partition(".")[0])}
         if field == "Organism:exp":
-            return {record.accession for record in records if self._belongs(record, int(value.removeprefix("txid")))}
-        phrase = _words(value)
-        return {record.accession for record in records if phrase in record.fields[field.lower()]}
-
-    def _belongs(self, record, taxid):
-        ancestry = self._ancestry(record.taxid)
-        return taxid in ancestry if ancestry else self.nodes[taxid][2] in record.lineage
+            taxid, ancestry = int(value.removeprefix("txid")), functools.cache(self._ancestry)
+            name = self.nodes[taxid][2] if taxid in self.nodes else None
+            return {
+                r.accession
+                for r in records
+                if taxid in ancestry(r.taxid) or (not ancestry(r.taxid) and name in r.lineage)
+            }
+        phrase, field = words(value), field.lower()
+        return {record.accession for record in records if phrase in record.fields[field]}
 
     def _summary(self, accession):
+        if accession in self.unsummarised:
+            return f"<ERROR>UID={abs(hash(accession)) % 10**9}: cannot get document summary</ERROR>\n"
         record = self.records[accession]
-        items = {"Caption": accession.partition(".")[0], "UpdateDate": f"{record.date:%Y/%m/%d}", "TaxId": record.taxid}
-        items |= {"Length": record.length, "Status": "live", "AccessionVersion": accession}
+        day = f"{record.date:%Y/%m/%d}"
+        items = {
+            "Caption": accession.partition(".")[0],
+            "Title": escape(record.title),
+            "Extra": f"gi|1|gb|{accession}|",
+        }
+        items |= {"Gi": 1, "CreateDate": day, "UpdateDate": day, "Flags": 0, "TaxId": record.taxid}
+        items |= {"Length": record.length, "Status": "live", "ReplacedBy": "", "Comment": ""}
+        items |= {"AccessionVersion": accession}
         lines = "".join(f'\t<Item Name="{name}" Type="String">{value}</Item>\n' for name, value in items.items())
         return f"<DocSum>\n\t<Id>1</Id>\n{lines}</DocSum>\n"
 
@@ -200,10 +253,20 @@ class StandIn:
         lineage = "".join(f"<Taxon>{fields(above)}</Taxon>" for above in ancestry[:-1])
         former = "".join(f"<TaxId>{old}</TaxId>" for old, new in self.merged.items() if new == ancestry[-1])
         former = f"<AkaTaxIds>{former}</AkaTaxIds>" if former else ""
-        return f"<Taxon>{fields(ancestry[-1])}<LineageEx>{lineage}</LineageEx>{former}</Taxon>\n"
+        cited = escape(self.authorities.get(ancestry[-1], ""))
+        cited = (
+            cited
+            and f"<OtherNames><Name><ClassCDE>authority</ClassCDE><DispName>{cited}</DispName></Name></OtherNames>"
+        )
+        return f"<Taxon>{fields(ancestry[-1])}{cited}<LineageEx>{lineage}</LineageEx>{former}</Taxon>\n"
 
 
 class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        stand_in = self.server.stand_in
+        stand_in.requests.append(Request(time.monotonic(), self.path, "file", {}, None))
+        self._send(*((200, stand_in.files[self.path]) if self.path in stand_in.files else (404, "Not Found")))
+
     def do_POST(self):
         stand_in, now = self.server.stand_in, time.monotonic()
         parameters = dict(parse_qsl(self.rfile.read(int(self.headers["Content-Length"])).decode()))
@@ -222,6 +285,8 @@ class _Handler(BaseHTTPRequestHandler):
         if fault == "429":
             key = parameters.get("api_key", "127.0.0.1")
             return 429, f'{{"error":"API rate limit exceeded","api-key":"{key}","count":"4","limit":"3"}}'
+        if fault == "blocked":
+            return 302, "<html><body>The document has moved.</body></html>"
         if fault in ("500", "503"):
             return int(fault), "<html><body>The server is busy.</body></html>"
         if fault == "error inside 200" and utility == "efetch" and parameters["db"] == "taxonomy":
@@ -231,9 +296,12 @@ class _Handler(BaseHTTPRequestHandler):
         return None
 
     def _send(self, status, text, fault=None):
-        body = text.encode()
+        body = text.encode() if isinstance(text, str) else text
+        self.server.stand_in.bytes_sent += len(body)
         try:
             self.send_response(status)
+            if fault == "blocked":
+                self.send_header("Location", f"{self.server.stand_in.url}/misuse/error/abuse.shtml")
             if fault != "cut off silently":
                 self.send_header("Content-Length", str(len(body)))
             self.end_headers()

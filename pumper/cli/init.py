@@ -7,7 +7,9 @@ from typing import Annotated
 import typer
 
 from pumper.cli.arguments import Email
+from pumper.config import load_config
 from pumper.config.create import create_config
+from pumper.records.cost import describe_cost
 from pumper.store.layout import Project
 
 
@@ -21,3 +23,4 @@ def init(
     settings = {"clade": clade, "genes": {name: {} for name in gene}} | ({"ncbi": {"email": email}} if email else {})
     create_config(Project(folder).config, settings)
     print(f"Wrote {Project(folder).config}. Build the first tree with: pumper run {shlex.quote(str(folder))}")
+    print(describe_cost(load_config(Project(folder).config)))

@@ -1,5 +1,6 @@
 """The settings that say which sequences belong in the project."""
 
+import os
 import re
 import warnings
 from collections.abc import Callable, Iterable
@@ -23,6 +24,7 @@ from pumper.data.name_lists import read_names, without_title
 from pumper.errors import PumperWarning
 
 NCBI_URL = "https://eutils.ncbi.nlm.nih.gov/entrez/eutils"
+TAXDUMP_PATH = "/pub/taxonomy/taxdump.tar.gz"
 
 _ACCESSION = re.compile(r"[A-Z]{1,6}_?[A-Z]{0,6}\d{3,}(\.\d+)?")
 _LIST_FILE = re.compile(r"(?i)^(/|~/|\.\.?/)|\.(txt|csv|tsv|list|lst)(\.gz)?$")
@@ -91,6 +93,7 @@ Accession = Annotated[str, AfterValidator(_accession)]
 TaxonName = Annotated[str, AfterValidator(_taxon)]
 Accessions = Annotated[tuple[Accession, ...], _list_or_file(_read_accessions)]
 TaxonNames = Annotated[tuple[TaxonName, ...], _list_or_file(_read_taxa)]
+Address = Annotated[str, Field(pattern=r"^https?://[^/\s]+")]
 Ratio = Annotated[float, Field(ge=0, le=1)]
 Doubt = Literal["sp", "cf", "aff", "hybrid", "environmental", "unverified", "pseudogene"]
 
@@ -147,7 +150,17 @@ class Ncbi(Section):
     """How E-utilities are called. The API key comes from the variable NCBI_API_KEY, never from here."""
 
     email: str | None = Field(default=None, description="Where NCBI can reach you")
-    base_url: str = Field(default=NCBI_URL, pattern=r"^https?://[^/\s]+", description="The address of the E-utilities")
+    base_url: Address = Field(
+        default_factory=lambda: os.environ.get("PUMPER_NCBI_URL") or NCBI_URL,
+        validate_default=True,
+        description="The address of the E-utilities; by default that in the variable PUMPER_NCBI_URL, or else NCBI's",
+    )
+    taxdump_url: Address | None = Field(
+        default=None, description="The address of taxdump.tar.gz; by default at the same provider as base_url"
+    )
+    recheck_days: float = Field(
+        default=30, gt=0, description="Every record and taxon is checked for undated changes within so many days"
+    )
     requests_per_second: float | None = Field(
         default=None, gt=0, description="By default 3, or 10 with an API key; NCBI's own servers are never asked faster"
     )
@@ -162,6 +175,13 @@ class Ncbi(Section):
     @property
     def official(self) -> bool:
         return (urlsplit(self.base_url).hostname or "").rstrip(".").endswith("nih.gov")
+
+    @property
+    def dump_address(self) -> str:
+        """A project that uses a mirror asks the mirror for the dump too, and so never reaches for NCBI itself."""
+        mirror = urlsplit(self.base_url)
+        host = "https://ftp.ncbi.nlm.nih.gov" if self.official else f"{mirror.scheme}://{mirror.netloc}"
+        return self.taxdump_url or host + TAXDUMP_PATH
 
     def rate(self, *, with_key: bool) -> float:
         """Return the requests a second. Only a mirror may be asked faster than NCBI allows."""
@@ -204,15 +224,31 @@ class Sampling(Section):
     outgroup: TaxonNames = Field(default=(), description="Names or taxids to add from beyond the clade")
 
 
+class TaxonomySettings(Section):
+    """Whose names the tips bear."""
+
+    names: ProjectPath | None = Field(
+        default=None, description="A checklist of accepted names and synonyms: two columns, Darwin Core or ColDP"
+    )
+
+    @field_validator("names")
+    @classmethod
+    def _exists(cls, path: Path | None) -> Path | None:
+        if path is not None and not path.exists():
+            raise ValueError(f"there is no file or folder {path}")
+        return path
+
+
 class RecordsConfig(Section):
     """The top-level keys about records. `Config` inherits them."""
 
     clade: TaxonName | None = Field(default=None, description="An NCBI name or taxid")
     genes: dict[str, GeneSettings] = Field(default_factory=dict, description="The genes, by name")
     source: Source | None = Field(default=None, description="Flat files; leave out for live NCBI")
-    ncbi: Ncbi = Ncbi()
+    ncbi: Ncbi = Field(default_factory=Ncbi)
     filters: Filters = Filters()
     sampling: Sampling = Sampling()
+    taxonomy: TaxonomySettings = TaxonomySettings()
     _first_lines: dict[str, str] = PrivateAttr(default_factory=dict)
 
     def model_post_init(self, context: Any) -> None:

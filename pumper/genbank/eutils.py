@@ -6,7 +6,9 @@ import re
 import time
 from collections.abc import Callable
 from typing import TypeVar
-from urllib.parse import quote_plus
+from urllib.parse import quote_plus, unquote_plus
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
 import requests
 from tenacity import RetryCallState, Retrying, retry_if_exception_type
@@ -24,7 +26,9 @@ FIRST_CONTACT = 5
 PATIENCE = 20
 """A reply that keeps trickling is given up after this many timeouts."""
 
-_UNKNOWN_ID = re.compile(r"(?i)failedtounderstandid|invaliduid|idlistisempty")
+_ABOUT_AN_ID = re.compile(
+    r"(?i)failedto(understandid|retrievesequence)|invaliduid|idlistisempty|cannotgetdocumentsummary"
+)
 
 
 class PassingFault(Exception):
@@ -35,9 +39,21 @@ class PassingFault(Exception):
         self.wait = wait
 
 
-def refuses_an_id(reply: str) -> bool:
-    """Recognise NCBI's complaints about an id, one of which has a space after every letter."""
-    return bool(_UNKNOWN_ID.search("".join(reply[:1000].split())))
+class GaveUpError(PumperError):
+    """Every try of a request failed. `cause` is what happened the last time."""
+
+    def __init__(self, message: str, cause: str = "") -> None:
+        super().__init__(message)
+        self.cause = cause
+
+
+def complaint_about_an_id(reply: str) -> str:
+    """Quote NCBI's refusal of an id, if that is what a reply holds. Some come URL-encoded, or letter by letter."""
+    text = unquote_plus(reply[:2000])
+    if not _ABOUT_AN_ID.search("".join(text.split())):
+        return ""
+    text = re.sub(r"(?<!\S)(?:\S ){4,}\S?(?!\S)|(?<!\S)(?:\S )+(?= )", lambda word: word[0].replace(" ", ""), text)
+    return f"it answered {excerpt(text)}"
 
 
 class Client:
@@ -55,20 +71,21 @@ class Client:
     def close(self) -> None:
         self._session.close()
 
-    def call(self, utility: str, parse: Callable[[str], T], **parameters: str | int) -> T:
-        """Return a parsed reply. `parse` raises PassingFault to have the request repeated."""
+    def call(self, utility: str, parse: Callable[[str], T], most: int | None = None, /, **parameters: str | int) -> T:
+        """Return a parsed reply. `parse` raises PassingFault to have the request repeated, at `most` so often."""
         retrying = Retrying(
             retry=retry_if_exception_type(PassingFault),
-            stop=self._stop,
+            stop=lambda state: self._stop(state) or state.attempt_number == most,
             wait=self._wait,
             reraise=True,
         )
         try:
             return retrying(lambda: parse(self._post(utility, parameters)))
         except PassingFault as fault:
-            raise PumperError(
+            raise GaveUpError(
                 f"NCBI's {utility} at {self.settings.base_url} failed {retrying.statistics['attempt_number']} times; "
-                f"the last time, {fault}. Run again later: the download resumes where it stopped."
+                f"the last time, {fault}. Run again later: the download resumes where it stopped.",
+                str(fault),
             ) from None
 
     def _stop(self, state: RetryCallState) -> bool:
@@ -115,8 +132,14 @@ class Client:
 
     def _check_status(self, response: requests.Response, reply: str) -> None:
         status = response.status_code
-        if status == 200 or (status == 400 and refuses_an_id(reply)):
+        if status == 200 or (status in (400, 500) and complaint_about_an_id(reply)):
             return
+        if response.is_redirect and re.search(r"(?i)misuse|abuse", page := response.headers["Location"]):
+            raise PumperError(
+                f"NCBI has blocked this machine's address for misuse, and redirects to {page[:200]!r}. Other programs "
+                "or users behind the same address may be the cause. Pause the schedule, ask NCBI to lift the block as "
+                "that page says, and set `ncbi.email` and NCBI_API_KEY."
+            )
         if status != 429 and "api key invalid" in reply[:1000].lower():
             raise InputError("NCBI refuses the key in NCBI_API_KEY. Correct or unset that variable.")
         if status in (400, 408, 429) or status >= 500:
@@ -128,6 +151,26 @@ class Client:
 def excerpt(reply: str) -> str:
     """Quote the start of a reply's text, without its markup."""
     return repr(" ".join(re.sub(r"<[?!/]?[A-Za-z][^<>]*>", " ", reply[:2000]).split())[:160])
+
+
+def parse_xml(reply: str, tag: str) -> Element:
+    """Return the root of a reply that is whole, and holds no error but complaints about single ids."""
+    try:
+        root = ElementTree.fromstring(reply.lstrip())
+    except (ElementTree.ParseError, ValueError):
+        raise PassingFault(f"its reply was not whole XML: {excerpt(reply)}") from None
+    texts = [root.text, *(child.tail for child in root), *(error.text for error in root.findall("ERROR"))]
+    complaint = " ".join(text for text in texts if text and text.strip() and not complaint_about_an_id(text))
+    if root.tag != tag or complaint:
+        raise PassingFault(f"it answered {excerpt(complaint or reply)}")
+    return root
+
+
+def number_in(element: Element, path: str) -> int:
+    text = (element.findtext(path) or "").strip()
+    if not text.isdecimal() or len(text) > 18:
+        raise PassingFault(f"its reply had no {path}")
+    return int(text)
 
 
 def _word(error: requests.RequestException) -> str:

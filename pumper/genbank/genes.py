@@ -114,6 +114,17 @@ def spacer_locations(body: Body, names: GeneNames) -> list[Part]:
     return between(first, second, len(body.sequence), circular=circular)
 
 
+def annotated_places(body: Body, names: GeneNames) -> list[tuple[int, int]]:
+    """Return the stretches of a record that `annotated_regions` reads. Of its bases only their number counts."""
+    parts = spacer_locations(body, names)
+    if not parts:
+        named = [each for _, each in _located(body, lambda feature: _bears_name(feature, names, body.organelle))]
+        named = [[part for each in named for part in each]] if named and names.spans_parts else named
+        parts = [part for each in named for part in _reach(each) or each if not part.accession]
+    size = len(body.sequence)
+    return [span for start, end, *_ in parts for span in ([(start, end)] if start < end else [(start, size), (0, end)])]
+
+
 def _extent(parts: list[Part], size: int) -> list[Part]:
     """Return a gene with its introns. One that the origin cuts in two ends beyond the record's last base."""
     if any(part.accession for part in parts):

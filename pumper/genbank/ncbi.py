@@ -1,135 +1,107 @@
-"""The questions that we put to NCBI, each checked for a whole answer."""
+"""Searches NCBI and fetches taxa from it. Each reply is checked for a whole answer to the question that was meant."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeVar
-from xml.etree import ElementTree
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from pumper.errors import PumperError
-from pumper.genbank.eutils import Client, PassingFault, excerpt, refuses_an_id
-from pumper.genbank.flatfile import Entry, split_entries
-from pumper.genbank.markers import GeneNames
+from pumper.genbank.batches import IDS_AT_ONCE, TRIES, Reply, batches, gather
+from pumper.genbank.eutils import Client, PassingFault, complaint_about_an_id, number_in, parse_xml
+from pumper.genbank.query import Query, quoted
 from pumper.genbank.taxonomy import ROOT, Node, Taxonomy
 
-T = TypeVar("T")
-
 PAGE = 10_000
-IDS_AT_ONCE = 500
-BASES_AT_ONCE = 5_000_000
-TRIES = 4
-"""How often an id may be left out of a reply before it is taken to be unknown."""
 
 
-class Summary(NamedTuple):
-    """`stamp` changes with a record's date or taxid; the version alone shows only a change of bases."""
+class Found(NamedTuple):
+    """`ids` are accession.versions. `query` is the search without the terms that NCBI does not know."""
 
-    stamp: str
-    length: int
-
-
-def gene_query(taxids: Iterable[int], names: GeneNames, max_length: int) -> str:
-    """Word the search for a gene. It takes in whole organelle genomes, whose annotation may be absent."""
-    phrases = dict.fromkeys(filter(None, map(_phrase, names.terms)))
-    terms = [f'"{phrase}"[{"All Fields" if len(phrase) > 2 else "Gene Name"}]' for phrase in phrases]
-    if names.genome:
-        terms.append(f"(genome[Title] AND {names.genome}[filter])")
-    organisms = " OR ".join(f"txid{taxid}[Organism:exp]" for taxid in taxids)
-    return f"({organisms}) AND ({' OR '.join(terms)}) AND 1:{max_length}[SLEN]"
+    total: int
+    ids: list[str]
+    query: Query
 
 
-def accession_queries(accessions: Sequence[str]) -> list[str]:
-    return [" OR ".join(f"{accession}[Accession]" for accession in batch) for batch in _batches(accessions, 100)]
+class _Page(NamedTuple):
+    total: int
+    ids: list[str]
+    unknown_phrases: list[str]
 
 
-def _phrase(text: str) -> str:
-    """Keep a user's words from acting as search syntax."""
-    return " ".join(re.sub(r"[^\w.,'/-]", " ", text).split())
-
-
-def search(client: Client, query: str, database: str = "nuccore") -> list[str]:
-    """Return every accession.version, or taxid, that a query finds."""
+def search(client: Client, query: Query, changed_since: date | None = None) -> Found:
+    """Return every record that a query finds, or only those modified on or after a day."""
     for _ in range(TRIES):
-        count, ids = _page(client, query, database, 0)
+        total, ids, query = page(client, query, 0, PAGE, changed_since)
         steady = True
-        while steady and len(ids) < count:
-            recount, more = _page(client, query, database, len(ids))
-            steady = recount == count
-            ids += more
+        while steady and len(ids) < total:
+            more = page(client, query, len(ids), PAGE, changed_since)
+            steady = (more.total, more.query) == (total, query)
+            ids += more.ids
         # A change between pages shifts the list, and a record that slipped through would look withdrawn.
-        if steady and len(set(ids)) == count:
-            return ids
+        if steady and len(set(ids)) == total:
+            return Found(total, ids, query)
     raise PumperError("NCBI's search results kept changing while they were read. Run again later.")
 
 
-def _page(client: Client, query: str, database: str, start: int) -> tuple[int, list[str]]:
-    def parse(reply: str) -> tuple[int, list[str]]:
-        root = _xml(reply, "eSearchResult")
-        count, ids = _number(root, "Count"), [(id_.text or "").strip() for id_ in root.iterfind("IdList/Id")]
-        if len(ids) != max(min(PAGE, count - start), 0):
-            raise PassingFault(f"it listed {len(ids)} of {count} ids")
-        return count, ids
+def page(client: Client, query: Query, start: int, size: int, changed_since: date | None = None) -> Found:
+    """Return part of what a query finds.
 
-    return client.call("esearch", parse, db=database, term=query, idtype="acc", retstart=start, retmax=PAGE)
-
-
-def taxids_named(client: Client, name: str) -> list[int]:
-    found = search(client, f'"{_phrase(name)}"[All Names]', "taxonomy")
-    return [int(taxid) for taxid in found if taxid.isdecimal()]
-
-
-def summaries(client: Client, accessions: Sequence[str]) -> Iterator[dict[str, Summary]]:
-    """Yield batches of summaries by accession.version."""
-
-    def parse(reply: str) -> dict[str, Summary] | None:
-        if "<DocSum>" not in reply and refuses_an_id(reply):
-            return None
-        found = {}
-        for summary in _xml(reply, "eSummaryResult").iterfind("DocSum"):
-            items = {item.get("Name"): (item.text or "").strip() for item in summary.iterfind("Item")}
-            length = items.get("Length", "")
-            stamp = f"{items.get('UpdateDate')} {items.get('TaxId')}"
-            found[items.get("AccessionVersion", "")] = Summary(stamp, int(length) if length.isdecimal() else 0)
-        return found
-
-    def ask(batch: Sequence[str]) -> dict[str, Summary] | None:
-        return client.call("esummary", parse, db="nuccore", id=",".join(batch))
-
-    return _gather(_batches(accessions, IDS_AT_ONCE), ask)
+    NCBI drops or loosens a term that it does not know, and runs the rest. With the clade dropped that would be every
+    organism, so the search is repeated without the term, and finds nothing if the term had no alternative.
+    """
+    limits = {"db": "nuccore", "idtype": "acc"}
+    if changed_since:
+        limits |= {"datetype": "mdat", "mindate": f"{changed_since:%Y/%m/%d}", "maxdate": "3000/12/31"}
+    while not query.finds_nothing:
+        total, ids, unknown = _esearch(client, str(query), start, size, limits)
+        if not unknown:
+            return Found(total, ids, query)
+        if query.without(unknown) == query:
+            raise PumperError(
+                f"NCBI does not know the phrase {unknown[0]}, and ran another search than the one intended, so nothing "
+                "was changed. Check the genes' `names`, or run again later."
+            )
+        query = query.without(unknown)
+    return Found(0, [], query)
 
 
-def fetch_records(client: Client, lengths: Mapping[str, int]) -> Iterator[dict[str, Entry]]:
-    """Yield batches of entries by accession.version. A damaged one is believed when it arrives twice alike."""
-    damaged: set[str] = set()
+def taxids_named(client: Client, names: Sequence[str]) -> list[int]:
+    """Return the taxa that have one of the names, also as a synonym."""
+    term = " OR ".join(f"{quoted(name)}[All Names]" for name in names)
+    _, ids, unknown = _esearch(client, term, 0, PAGE, {"db": "taxonomy"})
+    return [] if unknown and len(names) == 1 else [int(taxid) for taxid in ids if taxid.isdecimal()]
 
-    def parse(reply: str) -> dict[str, Entry] | None:
-        entries = list(split_entries(reply.splitlines()))
-        if not entries and refuses_an_id(reply):
-            return None
-        if not entries and reply.strip():
-            raise PassingFault(f"it answered {excerpt(reply)}")
-        believed = [entry for entry in entries if entry.header.problem is None or entry.digest in damaged]
-        damaged.update(entry.digest for entry in entries if entry.header.problem and not entry.flaw)
-        return {entry.header.accession: entry for entry in believed}
 
-    def ask(batch: Sequence[str]) -> dict[str, Entry] | None:
-        return client.call("efetch", parse, db="nuccore", id=",".join(batch), rettype="gbwithparts", retmode="text")
+def _esearch(client: Client, term: str, start: int, size: int, limits: dict[str, str]) -> _Page:
+    def parse(reply: str) -> _Page:
+        root = parse_xml(reply, "eSearchResult")
+        if (field := root.findtext("*/FieldNotFound")) is not None:
+            raise PumperError(
+                f"NCBI does not know the search field {field!r}, and ran another search than the one intended, so "
+                "nothing was changed. Check `ncbi.base_url`, or look for a newer PUmPER."
+            )
+        total, ids = number_in(root, "Count"), [(id_.text or "").strip() for id_ in root.iterfind("IdList/Id")]
+        if len(ids) != max(min(size, total - start), 0):
+            raise PassingFault(f"it listed {len(ids)} of {total} ids")
+        unknown = [*root.iterfind("*/QuotedPhraseNotFound"), *root.iterfind("*/PhraseNotFound")]
+        return _Page(total, ids, [phrase.text or "" for phrase in unknown])
 
-    return _gather(_sized_batches(lengths, client.settings.batch_size), ask)
+    return client.call("esearch", parse, term=term, retstart=start, retmax=size, **limits)
 
 
 def fetch_taxonomy(client: Client, taxids: Iterable[int], taxonomy: Taxonomy) -> None:
     """Bring these taxids and their lineages up to date in `taxonomy`. What NCBI leaves out stays as it was."""
 
-    def parse(reply: str) -> dict[str, Taxonomy]:
-        taxa = [] if refuses_an_id(reply) else _xml(reply, "TaxaSet").findall("Taxon")
-        parts = {_number(taxon, "TaxId"): _taxon(taxon) for taxon in taxa}
-        return {str(known_as): part for taxid, part in parts.items() for known_as in (taxid, *part.merged)}
+    def parse(reply: str) -> Reply[Taxonomy]:
+        if complaint := complaint_about_an_id(reply):
+            return Reply({}, complaint)
+        parts = {number_in(taxon, "TaxId"): _taxon(taxon) for taxon in parse_xml(reply, "TaxaSet").findall("Taxon")}
+        return Reply({str(known_as): part for taxid, part in parts.items() for known_as in (taxid, *part.merged)})
 
-    def ask(batch: Sequence[str]) -> dict[str, Taxonomy]:
-        return client.call("efetch", parse, db="taxonomy", id=",".join(batch), retmode="xml")
+    def ask(batch: Sequence[str], attempts: int | None) -> Reply[Taxonomy]:
+        return client.call("efetch", parse, attempts, db="taxonomy", id=",".join(batch), retmode="xml")
 
-    for found in _gather(_batches([str(taxid) for taxid in sorted(taxids)], IDS_AT_ONCE), ask):
+    for found in gather(batches([str(taxid) for taxid in sorted(taxids)], IDS_AT_ONCE), ask):
         for part in found.values():
             taxonomy.update(part)
 
@@ -137,62 +109,9 @@ def fetch_taxonomy(client: Client, taxids: Iterable[int], taxonomy: Taxonomy) ->
 def _taxon(taxon: Element) -> Taxonomy:
     nodes, parent = {}, ROOT
     for step in (*taxon.iterfind("LineageEx/Taxon"), taxon):
-        taxid = _number(step, "TaxId")
+        taxid = number_in(step, "TaxId")
         nodes[taxid] = Node(parent, step.findtext("Rank") or "no rank", step.findtext("ScientificName") or str(taxid))
         parent = taxid
-    return Taxonomy(nodes, {_number(old, "."): parent for old in taxon.iterfind("AkaTaxIds/TaxId")})
-
-
-def _gather(
-    batches: Iterable[Sequence[str]], ask: Callable[[Sequence[str]], dict[str, T] | None]
-) -> Iterator[dict[str, T]]:
-    """Ask again for the ids that a reply leaves out. `ask` returns None when one bad id spoils its whole batch."""
-    for first in batches:
-        waiting = [(first, 1)]
-        while waiting:
-            batch, tries = waiting.pop()
-            reply = ask(batch)
-            found = {id_: reply[id_] for id_ in batch if id_ in reply} if reply else {}
-            missing = [id_ for id_ in batch if id_ not in found]
-            if found:
-                yield found
-            if reply is None and len(batch) > 1:
-                waiting += [(batch[len(batch) // 2 :], tries), (batch[: len(batch) // 2], tries)]
-            elif missing and (found or tries < TRIES):
-                waiting.append((missing, 1 if found else tries + 1))
-
-
-def _batches(ids: Sequence[str], size: int) -> Iterator[Sequence[str]]:
-    return (ids[start : start + size] for start in range(0, len(ids), size))
-
-
-def _sized_batches(lengths: Mapping[str, int], size: int) -> Iterator[list[str]]:
-    batch: list[str] = []
-    bases = 0
-    for accession, length in lengths.items():
-        if batch and (len(batch) == size or bases + length > BASES_AT_ONCE):
-            yield batch
-            batch, bases = [], 0
-        batch.append(accession)
-        bases += length
-    if batch:
-        yield batch
-
-
-def _xml(reply: str, tag: str) -> Element:
-    try:
-        root = ElementTree.fromstring(reply.lstrip())
-    except (ElementTree.ParseError, ValueError):
-        raise PassingFault(f"its reply was not whole XML: {excerpt(reply)}") from None
-    complaints = [root.text, *(child.tail for child in root), *(error.text for error in root.iterfind("ERROR"))]
-    complaint = " ".join(text for text in complaints if text and text.strip())
-    if root.tag != tag or (complaint and not refuses_an_id(complaint)):
-        raise PassingFault(f"it answered {excerpt(complaint or reply)}")
-    return root
-
-
-def _number(element: Element, path: str) -> int:
-    text = (element.findtext(path) or "").strip()
-    if not text.isdecimal() or len(text) > 18:
-        raise PassingFault(f"its reply had no {path}")
-    return int(text)
+    cited = [name.findtext("DispName") or "" for name in taxon.iterfind("OtherNames/Name[ClassCDE='authority']")]
+    merged = {number_in(old, "."): parent for old in taxon.iterfind("AkaTaxIds/TaxId")}
+    return Taxonomy(nodes, merged, authorities={parent: cited} if cited else {})

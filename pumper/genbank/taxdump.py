@@ -6,6 +6,8 @@ from pathlib import Path
 from pumper.data.text import iter_lines
 from pumper.errors import InputError
 
+SCIENTIFIC, AUTHORITY = 1, 2
+_KINDS = {"scientific name": SCIENTIFIC, "authority": AUTHORITY}
 _MOST_DIGITS = 18  # of a taxid, so that it fits a database's integer
 
 
@@ -29,8 +31,8 @@ def read_nodes(path: Path) -> Iterator[tuple[int, int, str]]:
 
 
 def read_names(path: Path) -> Iterator[tuple[int, str, int]]:
-    """Yield each name after its taxid, with 1 if it is the scientific name and else 0."""
-    return ((taxid, row[1].strip(), int("scientific name" in row[3].lower())) for taxid, row in _rows(path, 4))
+    """Yield each name after its taxid, with its kind: SCIENTIFIC, AUTHORITY or else 0."""
+    return ((taxid, row[1].strip(), _KINDS.get(row[3].strip().lower(), 0)) for taxid, row in _rows(path, 4))
 
 
 def read_merged(path: Path) -> Iterator[tuple[int, int]]:

@@ -15,10 +15,10 @@ from itertools import chain, islice
 from pathlib import Path
 
 from pumper.errors import PumperError
-from pumper.genbank.taxdump import dump_files, is_taxid, read_merged, read_names, read_nodes
+from pumper.genbank.taxdump import SCIENTIFIC, dump_files, is_taxid, read_merged, read_names, read_nodes
 from pumper.genbank.taxonomy import ROOT, Node, Taxonomy
 
-LAYOUT = 1
+LAYOUT = 2
 """Raise this when the index's tables change."""
 UNUSED_SECONDS = 90 * 24 * 3600
 """An index that has not been used for so long is removed when another is built."""
@@ -26,12 +26,12 @@ UNUSED_SECONDS = 90 * 24 * 3600
 _TABLES = """
     PRAGMA journal_mode = OFF;
     CREATE TABLE nodes (taxid INTEGER PRIMARY KEY, parent INTEGER, rank TEXT);
-    CREATE TABLE names (taxid INTEGER, name TEXT COLLATE NOCASE, scientific INTEGER);
+    CREATE TABLE names (taxid INTEGER, name TEXT COLLATE NOCASE, kind INTEGER);
     CREATE TABLE merged (old INTEGER PRIMARY KEY, new INTEGER);
 """
 _INDEXES = """
     CREATE INDEX by_name ON names (name);
-    CREATE INDEX by_taxid ON names (taxid) WHERE scientific;
+    CREATE INDEX by_taxid ON names (taxid) WHERE kind;
     CREATE INDEX by_successor ON merged (new);
 """
 _ASKED = "(SELECT value FROM json_each(?))"
@@ -71,13 +71,16 @@ def read_dump(folder: Path, organisms: Mapping[int, str], names: Collection[str]
         ) from error
 
 
+def cache_folder() -> Path:
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
+    return Path(os.environ.get("PUMPER_CACHE") or user_cache / "pumper").absolute()
+
+
 def _index_path(folder: Path, files: Iterable[Path]) -> Path:
     """The name is DUMP-STATE.sqlite, so that the index of a dump that has been replaced can be found."""
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
-    cache = Path(os.environ.get("PUMPER_CACHE") or user_cache / "pumper").absolute()
     state = [(status.st_size, status.st_mtime_ns, status.st_ctime_ns) for status in map(Path.stat, files)]
     parts = (hashlib.sha256(ascii(part).encode()).hexdigest()[:16] for part in (folder.resolve(), [LAYOUT, state]))
-    return cache / "taxonomy" / f"{'-'.join(parts)}.sqlite"
+    return cache_folder() / "taxonomy" / f"{'-'.join(parts)}.sqlite"
 
 
 def _make_room(path: Path) -> None:
@@ -128,10 +131,15 @@ def _look_up(index: sqlite3.Connection, organisms: Mapping[int, str], names: Col
     while found := rows(f"SELECT * FROM nodes WHERE taxid IN {_ASKED}", level):
         parents |= {taxid: (parent, rank) for taxid, parent, rank in found}
         level = {parent for _, parent, _ in found if parent not in parents}
-    query = f"SELECT taxid, name FROM names WHERE taxid IN {_ASKED} AND scientific"
-    scientific = _with_case(dict(rows(query, parents)))
+    own_names = rows(f"SELECT * FROM names WHERE taxid IN {_ASKED} AND kind", parents)
+    scientific = _with_case({taxid: name for taxid, name, kind in own_names if kind == SCIENTIFIC})
+    authorities = defaultdict(list)
+    for taxid, name, kind in own_names:
+        if kind != SCIENTIFIC:
+            authorities[taxid].append(name)
     nodes = {taxid: Node(*parents[taxid], scientific.get(taxid, f"taxon {taxid}")) for taxid in sorted(parents)}
-    return Taxonomy(nodes, dict(rows(f"SELECT * FROM merged WHERE new IN {_ASKED}", nodes)), dict(meanings))
+    merged = dict(rows(f"SELECT * FROM merged WHERE new IN {_ASKED}", nodes))
+    return Taxonomy(nodes, merged, dict(meanings), dict(authorities))
 
 
 def _with_case(names: dict[int, str]) -> dict[int, str]:

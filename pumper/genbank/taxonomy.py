@@ -34,19 +34,23 @@ Lineage = tuple[Ancestor, ...]
 class Taxonomy:
     """Nodes with all their ancestors, the taxids merged into them, and the taxids that lower-case names can mean.
 
-    An empty taxonomy places every organism by its record's lineage lines.
+    `authorities` are a taxid's names with their authors. An empty taxonomy places every organism by its record's
+    lineage lines.
     """
 
     nodes: dict[int, Node] = field(default_factory=dict)
     merged: dict[int, int] = field(default_factory=dict)
     meanings: dict[str, list[int]] = field(default_factory=dict)
+    authorities: dict[int, list[str]] = field(default_factory=dict)
 
     def to_data(self) -> dict[str, Any]:
-        return {"nodes": list(self.nodes.items()), "merged": list(self.merged.items()), "meanings": self.meanings}
+        by_taxid = {name: list(getattr(self, name).items()) for name in ("nodes", "merged", "authorities")}
+        return by_taxid | {"meanings": self.meanings}
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Taxonomy":
-        return cls({taxid: Node(*node) for taxid, node in data["nodes"]}, dict(data["merged"]), data["meanings"])
+        nodes = {taxid: Node(*node) for taxid, node in data["nodes"]}
+        return cls(nodes, dict(data["merged"]), data["meanings"], dict(data.get("authorities", [])))
 
     def update(self, newer: "Taxonomy") -> None:
         """Take in newer nodes and merges. A taxid that was merged can become a taxon again."""
@@ -56,6 +60,7 @@ class Taxonomy:
             self.nodes.pop(taxid, None)
         self.nodes |= newer.nodes
         self.merged |= newer.merged
+        self.authorities |= newer.authorities
 
     def current(self, taxid: int | None) -> int | None:
         """Return the taxid that stands for this one today, or None if the taxonomy does not know it."""

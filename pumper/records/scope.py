@@ -1,7 +1,7 @@
 """Decides which records the project may use, from their organisms and the config alone."""
 
 import difflib
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from pumper.config.records import RecordsConfig
 from pumper.errors import InputError
 from pumper.genbank.record import Organism, unversioned, version
 from pumper.genbank.species import Tip, tip_of
-from pumper.genbank.taxonomy import Taxonomy
+from pumper.genbank.taxonomy import Lineage, Taxonomy
 from pumper.records.reasons import Cause, Reason
 from pumper.store.records import OfferedRecord
 
@@ -68,10 +68,18 @@ def _nearest(name: str, names: Iterable[str]) -> str:
 
 
 class Scope:
-    """The current records, each with the placement of its organism."""
+    """The current records, each with the placement of its organism.
+
+    `lineages` are the taxonomy's. `rename` gives some of them another, from a checklist, which then decides the tip.
+    """
 
     def __init__(
-        self, config: RecordsConfig, taxonomy: Taxonomy, organisms: Mapping[int, Organism], records: list[OfferedRecord]
+        self,
+        config: RecordsConfig,
+        taxonomy: Taxonomy,
+        organisms: Mapping[int, Organism],
+        records: list[OfferedRecord],
+        rename: Callable[[Collection[Lineage]], Mapping[Lineage, Lineage]] | None = None,
     ) -> None:
         self.config = config
         self.taxonomy = taxonomy
@@ -90,9 +98,13 @@ class Scope:
         spellings = [record.organism_id for record in sorted(records, key=lambda record: (record.date, record.id))]
         latest = {organisms[id_].taxid: organisms[id_] for id_ in spellings if organisms[id_].name}
         latest.pop(None, None)
+        speakers = {id_: latest.get(organisms[id_].taxid, organisms[id_]) for id_ in set(spellings)}
+        self.lineages = {
+            id_: taxonomy.place(each._replace(name=each.name or "unknown")) for id_, each in speakers.items()
+        }
+        self._renamed = rename(set(self.lineages.values())) if rename else {}
         self.placements = {
-            id_: self._place(latest.get(organisms[id_].taxid, organisms[id_]), organisms[id_].name)
-            for id_ in set(spellings)
+            id_: self._place(each, self.lineages[id_], organisms[id_].name) for id_, each in speakers.items()
         }
         self.usable = [record for record in records if self.refusal(record) is None]
 
@@ -117,7 +129,10 @@ class Scope:
         """Return the config's taxa and forced accessions that no record belongs to."""
         seen = frozenset().union(*(placement.handles for placement in self.placements.values()))
         sampling, filters = self.config.sampling, self.config.filters
-        names = [*sampling.taxa, *sampling.outgroup, *filters.exclude_taxa]
+        # NCBI is not asked for the records of an excluded taxon that it knows.
+        known = () if self.config.source else self.taxonomy.nodes.keys()
+        excluded = [name for name in filters.exclude_taxa if not any(each in known for each in self._handles([name]))]
+        names = [*sampling.taxa, *sampling.outgroup, *excluded]
         present = {form for record in self.records for form in (record.accession, unversioned(record.accession))}
         missing = [self.config.cite(name) for name in names if seen.isdisjoint(self._handles([name]))]
         return missing + [accession for accession in filters.force_accessions if accession not in present]
@@ -147,10 +162,12 @@ class Scope:
             handles |= dict.fromkeys([name.lower(), *(self.taxonomy.current(taxid) or taxid for taxid in taxids)], name)
         return handles
 
-    def _place(self, organism: Organism, spelling: str) -> Placement:
-        lineage = self.taxonomy.place(organism._replace(name=organism.name or "unknown"))
+    def _place(self, organism: Organism, lineage: Lineage, spelling: str) -> Placement:
         tip = tip_of(lineage, self.config.sampling.rank, organism.name)
         steps = (*lineage, *tip_of(lineage, "species").lineage[-1:], *tip_of(lineage, "genus").lineage[-1:])
+        if self._renamed and (renamed := self._renamed.get(lineage)):
+            tip = tip_of(renamed, self.config.sampling.rank)._replace(doubt=tip.doubt)
+            steps += renamed
         handles = frozenset([spelling.lower(), *(h for step in steps for h in (step.taxid, step.name.lower()) if h)])
         outgroup = not self._outgroup.isdisjoint(handles)
         inside = self._clade in handles

@@ -11,6 +11,8 @@ from pumper.genbank.record import unversioned, version
 from pumper.records.reasons import PICKED
 from pumper.store import decisions as ledger
 from pumper.store import records
+from pumper.store.names import load_mappings
+from pumper.store.summaries import load_failures
 from pumper.store.taxa import load_names
 
 
@@ -56,6 +58,8 @@ def _names(connection: Connection, subject: str, species: set[str]) -> list[str]
 def _accessions(connection: Connection, accessions: set[str]) -> Iterator[str]:
     """Yield each story, those that end in a pick first."""
     stories = {accession: ledger.history(connection, accession) for accession in accessions}
+    failures = load_failures(connection)
+    mappings = {_key(row[0]): row for row in load_mappings(connection)}
 
     def order(accession: str) -> tuple[bool, str, int]:
         last = {entry[1]: entry[2] for _, entry in stories[accession]}
@@ -66,6 +70,14 @@ def _accessions(connection: Connection, accessions: set[str]) -> Iterator[str]:
         yield f"{accession}  {copies[-1][3]}".rstrip() if copies else accession
         for date, organism in dict.fromkeys((date, organism) for _, date, organism, _ in copies if organism):
             yield f"  record of {date or 'no date'}: {organism}"
+        spelt = [key for *_, organism, _ in copies[-1:] for key in reversed(_prefixes(organism)) if key in mappings]
+        spelt += [key for _, entry in stories[accession][-1:] if (key := _key(entry[4])) in mappings]
+        if spelt:
+            yield f"  checklist: {_mapping(*mappings[spelt[0]])}"
+        if (failure := failures.get(accession)) and not any(
+            failure in entry[3] for _, entry in stories[accession][-1:]
+        ):
+            yield f"  the stored copy stays in use: {failure}"
         for iteration, (_, gene, decision, reason, species) in stories[accession]:
             when = "last sync" if iteration is None else f"iteration {iteration:03d}"
             subject = " of ".join(filter(None, [gene.replace("*", "whole record"), species]))
@@ -73,6 +85,11 @@ def _accessions(connection: Connection, accessions: set[str]) -> Iterator[str]:
         if not stories[accession]:
             yield "  never considered: dated after --as-of, superseded before it was seen, or its sync did not finish"
         yield ""
+
+
+def _mapping(name: str, status: str, accepted: str, note: str) -> str:
+    verdict = {"synonym": f"is a synonym of {accepted}", "accepted": f"is accepted, as {accepted}"}
+    return f"{name} {verdict.get(status, f'is {status}, and stays as it is')}" + (f" ({note})" if note else "")
 
 
 def _unknown(subject: str, known: set[str]) -> str:

@@ -17,6 +17,7 @@ from pumper.records.scope import Scope, current_copies, listed
 from pumper.records.selection import Selection
 from pumper.records.source import RecordSource, named_accessions
 from pumper.store import records
+from pumper.store.names import save_mappings
 
 MASS_LOSS = 0.1
 """A larger share of the records vanishing at once is more likely a fault than news."""
@@ -44,14 +45,29 @@ def sync(
     source.prepare(engine)
     with engine.begin() as connection:
         offered, origins = _take_offer(connection, source, force)
-        organisms = {id_: Organism(*key) for id_, key in records.load_organisms(connection).items()}
-        scope = Scope(config, source.taxonomy(connection), organisms, current_copies(offered, origins, as_of))
+        scope = scope_of(connection, config, source.taxonomy(connection), current_copies(offered, origins, as_of))
         scope.check_clade(as_of)
         asked = set(named_accessions(config))
         named = [copy for copy in offered if listed(copy.accession, asked) and not copy.problem]
         source.complete(connection, [record for record in (*scope.usable, *named) if not record.has_body])
         find_genes(connection, scope, offered, progress)
         return select(connection, scope, offered, exclusions)
+
+
+def scope_of(
+    connection: Connection, config: RecordsConfig, taxonomy: Taxonomy, current: list[records.OfferedRecord]
+) -> Scope:
+    """Place the records' organisms, under the checklist's names if there is one."""
+    organisms = {id_: Organism(*key) for id_, key in records.load_organisms(connection).items()}
+    if config.taxonomy.names is None:
+        save_mappings(connection, [])
+        return Scope(config, taxonomy, organisms, current)
+    from pumper.records.other_names import OtherNames
+
+    names = OtherNames(connection, config.taxonomy.names, config.sampling.rank, taxonomy)
+    scope = Scope(config, taxonomy, organisms, current, names.rename)
+    names.report(scope.lineages[id_] for id_ in {record.organism_id for record in scope.usable})
+    return scope
 
 
 def _source(config: RecordsConfig, progress: Progress) -> RecordSource:

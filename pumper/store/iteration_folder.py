@@ -55,6 +55,11 @@ class IterationFolder:
         return self.path / "decisions.tsv"
 
     @property
+    def names_table(self) -> Path:
+        """Only a project with a checklist has it."""
+        return self.path / "names.tsv"
+
+    @property
     def contents(self) -> Path:
         """The taxa, a hash of each cell, and the settings of the analysis."""
         return self.path / "state" / "contents.json.gz"

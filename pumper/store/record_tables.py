@@ -53,6 +53,17 @@ holdings = Table(
     Column("record_id", ForeignKey("records.id"), primary_key=True),
 )
 
+# What NCBI last said of each record that it lists. A row is deleted to have NCBI asked again.
+summaries = Table(
+    "summaries",
+    metadata,
+    Column("accession", Text, primary_key=True),
+    Column("stamp", Text, nullable=False),
+    Column("length", Integer, nullable=False),
+    Column("failure", Text),  # why the summary or the record could not be had
+    sqlite_with_rowid=False,
+)
+
 # Answers that are slow to get, such as the part of a taxonomy dump in use.
 memos = Table(
     "memos",

@@ -169,3 +169,15 @@ def copies(connection: Connection, accession: str) -> list[tuple[str, str, str, 
 
 def accessions_by_organism(connection: Connection, ids: Collection[int]) -> set[str]:
     return set(connection.scalars(select(records.c.accession).where(records.c.organism_id.in_(ids))))
+
+
+def load_copies(connection: Connection, ids: Collection[int]) -> list[tuple[int, str, int | None]]:
+    """Return the id, accession and taxid of the readable ones among these records."""
+    query = select(records.c.id, records.c.accession, organisms.c.taxid).join(organisms)
+    query, ordered = query.where(records.c.problem.is_(None)), sorted(ids)
+    batches = (records.c.id.in_(ordered[start : start + 500]) for start in range(0, len(ordered), 500))
+    return [row for batch in batches for row in connection.execute(query.where(batch)).tuples()]
+
+
+def organism_taxids(connection: Connection) -> set[int]:
+    return set(connection.scalars(select(organisms.c.taxid).where(organisms.c.taxid.is_not(None))).all())

@@ -2,7 +2,8 @@
 
 import sqlite3
 import tempfile
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from datetime import date
 from pathlib import Path
 
@@ -91,18 +92,31 @@ def preview(project: Project, options: Options, progress: Progress) -> str:
     if config.follows_ncbi:
         return (
             f"The config is valid. A tick would ask NCBI for {', '.join(config.genes)} of {config.clade}, "
-            "and update the tree if enough is new."
+            f"and update the tree if enough is new.\n{_download_cost(project, config)}"
         )
+    with _scratch_store(project) as engine:
+        enter_folders(project, engine)
+        selection = None if config.alignment else _sync(project, config, engine, options, progress)
+        inputs = _inputs(project, config, selection, progress)
+        with engine.connect() as connection:
+            return describe_proposal(propose(project, config, connection, inputs, options).plan, config)
+
+
+def _download_cost(project: Project, config: Config) -> str:
+    from pumper.records.cost import describe_cost
+
+    with _scratch_store(project) as engine, engine.connect() as connection:
+        return describe_cost(config, connection)
+
+
+@contextmanager
+def _scratch_store(project: Project) -> Iterator[Engine]:
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / project.database.name
         if project.database.exists():
             _copy_database(project.database, copy)
         with open_store(copy, create=True) as engine:
-            enter_folders(project, engine)
-            selection = None if config.alignment else _sync(project, config, engine, options, progress)
-            inputs = _inputs(project, config, selection, progress)
-            with engine.connect() as connection:
-                return describe_proposal(propose(project, config, connection, inputs, options).plan, config)
+            yield engine
 
 
 def _sync(project: Project, config: Config, engine: Engine, options: Options, progress: Progress) -> Selection:

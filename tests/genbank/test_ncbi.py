@@ -5,11 +5,12 @@ from unittest import mock
 
 import pytest
 
-from pumper.config.records import Ncbi
+from pumper.config.records import NCBI_URL, Ncbi
 from pumper.errors import InputError, PumperError
-from pumper.genbank import ncbi
+from pumper.genbank import download, ncbi
 from pumper.genbank.eutils import Client, PassingFault
 from pumper.genbank.markers import GeneNames
+from pumper.genbank.query import Query, gene_terms, organism_terms
 from pumper.genbank.taxonomy import Taxonomy
 from tests.ncbi_server import FAULTS
 from tests.needs import shared
@@ -17,6 +18,7 @@ from tests.projects import pumper
 from tests.records.world import open_world
 
 KEY = "0123456789abcdef0123456789abcdef0123"
+ANY = Query((("x[All Fields]",),))
 
 
 def tune(world, **settings):
@@ -53,7 +55,7 @@ def test_the_default_pace_is_within_the_limit_even_when_retrying(live, monkeypat
 
 
 def test_no_setting_makes_us_ask_ncbi_itself_faster():
-    assert [Ncbi(requests_per_second=100).rate(with_key=key) for key in (False, True)] == [3, 10]
+    assert [Ncbi(base_url=NCBI_URL, requests_per_second=100).rate(with_key=key) for key in (False, True)] == [3, 10]
 
 
 def test_waits_double_up_to_a_minute_and_honour_retry_after(live):
@@ -78,12 +80,13 @@ def test_a_server_that_never_answers_is_given_up_sooner(live):
 
 def test_a_broken_download_resumes(live, undisturbed):
     tune(live, batch_size=4, attempts=2)
-    live.server.faults = itertools.chain([None] * 6, itertools.repeat("503"))
+    live.server.faults = itertools.chain([None] * 7, itertools.repeat("503"))
     with pytest.raises(PumperError, match=r"efetch .* failed 2 times.*HTTP 503.*resumes"):
         live.sync()
     live.server.faults = iter(())
     assert live.sync().selection == undisturbed
     assert live.server.fetched() == [f"ZZ{taxid:06}.1" for taxid in range(109, 113)]
+    assert "esummary" not in {request.utility for request in live.server.requests}
 
 
 def test_the_key_reaches_no_message_address_or_file(live, monkeypatch):
@@ -123,7 +126,7 @@ def test_an_id_that_spoils_its_batch_is_singled_out(live):
     live.publish()
     client = Client(Ncbi(base_url=live.server.url, requests_per_second=1000))
     wanted = dict.fromkeys(["ZZ000101.1", "XX999999.1", "ZZ000102.1", "ZZ000103.1"], 360)
-    assert {name for batch in ncbi.fetch_records(client, wanted) for name in batch} == set(wanted) - {"XX999999.1"}
+    assert {name for batch in download.fetch_records(client, wanted) for name in batch} == set(wanted) - {"XX999999.1"}
 
 
 def test_long_lists_are_paged(live, undisturbed):
@@ -152,7 +155,7 @@ def test_a_refused_key_is_the_users_to_mend(live, monkeypatch):
 
 
 def test_a_users_words_are_not_search_syntax():
-    query = ncbi.gene_query([1], GeneNames("abc", ['x"[Title]) OR (y']), 9)
+    query = str(Query((organism_terms([1]), gene_terms([GeneNames("abc", ['x"[Title]) OR (y'])]))).within(1, 9))
     assert query == '(txid1[Organism:exp]) AND ("abc"[All Fields] OR "x Title OR y"[All Fields]) AND 1:9[SLEN]'
 
 
@@ -169,12 +172,12 @@ def replaying(live):
 
 
 def test_recorded_replies_are_read(replaying):
-    assert ncbi.taxids_named(replaying("esearch_taxonomy_name.xml"), "Baetis") == [189838]
-    assert ncbi.search(replaying("esearch_empty_phrasenotfound.xml"), "abcXYZ") == []
-    summaries = ncbi.summaries(replaying("esummary_nucleotide.xml"), ["AY205604.1"])
+    assert ncbi.taxids_named(replaying("esearch_taxonomy_name.xml"), ["Baetis"]) == [189838]
+    assert ncbi.search(replaying("esearch_empty_phrasenotfound.xml"), Query((("abcXYZ[All Fields]",),))).ids == []
+    summaries = download.summaries(replaying("esummary_nucleotide.xml"), ["AY205604.1"])
     assert list(summaries) == [{"AY205604.1": ("2016/07/25 9606", 860)}]
-    assert not list(ncbi.summaries(replaying("esummary_nucleotide_invalid_uid.xml"), ["A1.1", "A2.1"]))
-    assert not list(ncbi.fetch_records(replaying("efetch_unknown_id.txt"), {"XX999999": 1}))
+    assert not list(download.summaries(replaying("esummary_nucleotide_invalid_uid.xml"), ["A1.1", "A2.1"]))
+    assert not list(download.fetch_records(replaying("efetch_unknown_id.txt"), {"XX999999": 1}))
     taxonomy = Taxonomy()
     ncbi.fetch_taxonomy(replaying("efetch_taxonomy.xml"), [9615], taxonomy)
     assert taxonomy.lineage(9615)[-2:] == (
@@ -186,11 +189,11 @@ def test_recorded_replies_are_read(replaying):
 @pytest.mark.parametrize(
     ("name", "status", "ask", "cause"),
     [
-        ("429_rate_limit.json", 429, lambda client: ncbi.search(client, "x"), "rate limit exceeded"),
-        ("esearch_nucleotide.xml", 200, lambda client: ncbi.search(client, "x"), "listed 20 of 1018"),
-        ("esummary_error.xml", 200, lambda client: list(ncbi.summaries(client, ["A1.1"])), "Neither query_key"),
-        ("efetch_400_backend_timeout.xml", 400, lambda c: list(ncbi.fetch_records(c, {"A1.1": 1})), "Timeout"),
-        ("efetch_400_backend_timeout.xml", 200, lambda c: list(ncbi.fetch_records(c, {"A1.1": 1})), "Timeout"),
+        ("429_rate_limit.json", 429, lambda client: ncbi.search(client, ANY), "rate limit exceeded"),
+        ("esearch_nucleotide.xml", 200, lambda client: ncbi.search(client, ANY), "listed 20 of 1018"),
+        ("esummary_error.xml", 200, lambda client: list(download.summaries(client, ["A1.1"])), "Neither query_key"),
+        ("efetch_400_backend_timeout.xml", 400, lambda c: list(download.fetch_records(c, {"A1.1": 1})), "Timeout"),
+        ("efetch_400_backend_timeout.xml", 200, lambda c: list(download.fetch_records(c, {"A1.1": 1})), "Timeout"),
         ("efetch_taxonomy_backend_timeout.xml", 200, lambda c: ncbi.fetch_taxonomy(c, [1], Taxonomy()), "connection"),
     ],
 )

@@ -88,6 +88,7 @@ def follow(page, folder, ncbi):
     namespace = {}
     with pytest.MonkeyPatch.context() as patch, chdir(folder):
         stand_in_crontab(folder, patch)
+        patch.setenv("PUMPER_NCBI_URL", ncbi.url)
         for language, text in examples(page):
             # No step may find a project that would ask the real NCBI.
             for config in folder.glob("*/config.yaml"):

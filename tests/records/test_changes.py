@@ -18,6 +18,11 @@ def dump(world, *skipped):
         return [line for line in database.iterdump() if not any(f'INTO "{table}"' in line for table in skipped)]
 
 
+def learnt(world):
+    """The tables in which even a failed sync keeps what NCBI has told it."""
+    return ("records", "record_bodies", "summaries", "memos") if world.server else ()
+
+
 def test_the_first_sync_picks_each_species_of_the_clade(world):
     first = world.sync()
     assert len(first.taxa) == 12
@@ -35,7 +40,7 @@ def test_a_sync_with_nothing_new_reads_and_scores_nothing(world):
         mock.patch("pumper.records.source_files.read_entries", side_effect=AssertionError),
         mock.patch("pumper.records.source_files.read_dump", side_effect=AssertionError),
         mock.patch("pumper.records.gene_search.GeneSearch", side_effect=AssertionError),
-        mock.patch("pumper.genbank.ncbi.split_entries", side_effect=AssertionError),
+        mock.patch("pumper.genbank.download.split_entries", side_effect=AssertionError),
     ):
         assert world.sync(publish=False).selection == first.selection
     assert dump(world) == before
@@ -170,11 +175,11 @@ def test_genes_can_be_added_and_removed(world):
 
 def test_a_mass_loss_stops_the_sync_until_it_is_forced(world):
     world.sync()
-    before = dump(world)
+    before = dump(world, *learnt(world))
     del world.records["ZZ000101.1"], world.records["ZZ000102.1"]
     with pytest.raises(PumperError, match=r"2 of the project's 12 records \(17%\) have vanished.*ZZ000101.*--force"):
         world.sync()
-    assert dump(world) == before
+    assert dump(world, *learnt(world)) == before
     assert len(world.sync(force=True).taxa) == len(world.sync().taxa) == 10
 
 
@@ -207,13 +212,12 @@ def test_of_copies_in_several_files_the_latest_by_the_date_counts(files):
 )
 def test_a_failed_sync_names_the_cause_and_changes_nothing(world, settings, message):
     world.sync()
-    downloads = ("records", "record_bodies") if world.server else ()
-    before = dump(world, *downloads)
+    before = dump(world, *learnt(world))
     world.add("AA000001.1", 101)
     world.configure(**settings)
     with pytest.raises(InputError, match=message):
         world.sync()
-    assert dump(world, *downloads) == before
+    assert dump(world, *learnt(world)) == before
 
 
 def test_a_clade_without_records_is_named(world):

@@ -92,6 +92,7 @@ def test_excluded_and_forced_accessions(world):
 
 
 def test_taxon_lists_and_outgroups(world):
+    world.sync()  # NCBI is not asked for what the lists leave out, so only records seen before get a decision.
     sampling = {"taxa": ["Alba", "nigra_prima", 108, "Nigra ignota"], "outgroup": ["Externa"]}
     world.configure(sampling=sampling, filters={"exclude_taxa": ["Alba prima", 102]})
     outcome = world.sync()

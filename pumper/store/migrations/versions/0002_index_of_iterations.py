@@ -1,4 +1,4 @@
-"""Iterations are only indexed: the copies of their contents, alignments and trees go."""
+"""Iterations are only indexed: the copies of their contents, alignments and trees go. NCBI's summaries are kept."""
 
 import json
 
@@ -36,6 +36,15 @@ def upgrade() -> None:
 
 
 def _create_tables() -> None:
+    op.create_table(
+        "summaries",
+        sa.Column("accession", sa.Text(), nullable=False),
+        sa.Column("stamp", sa.Text(), nullable=False),
+        sa.Column("length", sa.Integer(), nullable=False),
+        sa.Column("failure", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("accession", name=op.f("pk_summaries")),
+        sqlite_with_rowid=False,
+    )
     op.create_table(
         "iterations",
         sa.Column("number", sa.Integer(), autoincrement=False, nullable=False),

@@ -1,0 +1,151 @@
+"""Fetches only the genes of a large record, such as a plastome.
+
+The record's feature table says where they lie. Their slices are put together as a record of the full length, with the
+source feature, the features near the slices at their own places, and N for every base that was not fetched.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+
+from pumper.errors import InputError
+from pumper.genbank.batches import Reply, batches, gather
+from pumper.genbank.eutils import Client, GaveUpError, PassingFault, complaint_about_an_id, excerpt
+from pumper.genbank.feature_table import FeatureLines, annotation_only, read_feature_tables
+from pumper.genbank.flatfile import Entry, split_entries
+from pumper.genbank.genes import annotated_places
+from pumper.genbank.location import parse_location
+from pumper.genbank.markers import GeneNames
+from pumper.genbank.record import Body, Feature
+
+SCRAP = 100
+"""Bases. A shorter feature may be misplaced, and the gene elsewhere."""
+MARGIN = 100
+"""Bases fetched on either side of a gene, in case its annotation is a little off."""
+JOIN_WITHIN = 2_000
+"""Slices so near each other are fetched as one, since each comes with the record's header."""
+TABLES_AT_ONCE = 50
+ATTEMPTS = 4
+"""Of a request that the server may not understand. The whole record can always be asked for instead."""
+
+Span = tuple[int, int]
+"""Counted from 0, with the end left out."""
+
+
+class _NotUnderstoodError(Exception):
+    """The server sent something other than the cheap thing that was asked for."""
+
+
+def fetch_slices(client: Client, lengths: Mapping[str, int], genes: Sequence[GeneNames]) -> Iterator[tuple[str, Entry]]:
+    """Yield those of the records that can be had by their genes' slices. The others are to be fetched whole."""
+    understood = False
+    with suppress(_NotUnderstoodError):
+        for batch in batches(list(lengths), TABLES_AT_ONCE):
+            tables = _feature_tables(client, batch, understood)
+            for accession, features in tables.items():
+                body = annotation_only(features).body()
+                if not (spans := plan(body, lengths[accession], genes)):
+                    continue
+                slices = []
+                for span in spans:
+                    if (entry := _slice(client, accession, span, understood)) is None:
+                        break
+                    slices.append(entry)
+                    understood = True
+                else:
+                    near = [lines for lines, each in zip(features, body.features, strict=True) if _touches(each, spans)]
+                    yield accession, _put_together(slices, spans, near, lengths[accession])
+
+
+def plan(annotation: Body, length: int, genes: Sequence[GeneNames]) -> list[Span]:
+    """Return the stretches that hold the genes, or none if the whole record is needed.
+
+    It is needed where a gene of its own organelle is not annotated, since that may still be found by similarity.
+    """
+    annotation = annotation._replace(sequence="N" * length)
+    places = {names: annotated_places(annotation._replace(organelle=names.genome), names) for names in genes}
+    found = {names for names, spans in places.items() if sum(end - start for start, end in spans) >= SCRAP}
+    organelles = {names.genome for names in found} - {""}
+    if not found or any(names.genome in organelles for names in genes if names not in found):
+        return []
+    joined: list[Span] = []
+    for start, end in sorted(span for spans in places.values() for span in spans):
+        start, end = max(start - MARGIN, 0), min(end + MARGIN, length)
+        if start >= end:
+            return []
+        if joined and start <= joined[-1][1] + JOIN_WITHIN:
+            joined[-1] = joined[-1][0], max(end, joined[-1][1])
+        else:
+            joined.append((start, end))
+    return joined if 2 * sum(end - start for start, end in joined) < length else []
+
+
+def _feature_tables(client: Client, accessions: Sequence[str], understood: bool) -> dict[str, list[FeatureLines]]:
+    def ask(batch: Sequence[str], _: int | None) -> Reply[list[FeatureLines]]:
+        def parse(reply: str) -> Reply[list[FeatureLines]]:
+            if reply.lstrip().startswith("LOCUS"):
+                raise _NotUnderstoodError
+            tables = read_feature_tables(reply)
+            if not tables and (complaint := complaint_about_an_id(reply)):
+                return Reply({}, complaint)
+            if not tables or not reply.endswith("\n"):
+                raise PassingFault(f"it answered {excerpt(reply)}")
+            if 1 < len(tables) < len(batch):
+                tables.popitem()  # Nothing marks a table's end, so the last of too few may be cut off.
+            return Reply(tables)
+
+        return client.call("efetch", parse, ATTEMPTS, db="nuccore", id=",".join(batch), rettype="ft", retmode="text")
+
+    found: dict[str, list[FeatureLines]] = {}
+    try:
+        # One record goes first, in case the server answers with whole records.
+        for tables in gather([accessions] if understood else filter(None, [accessions[:1], accessions[1:]]), ask):
+            found |= tables
+    except GaveUpError:
+        if not (understood or found):
+            raise _NotUnderstoodError from None
+    return found
+
+
+def _slice(client: Client, accession: str, span: Span, understood: bool) -> Entry | None:
+    def parse(reply: str) -> Entry | None:
+        entries = list(split_entries(reply.splitlines()))
+        if not entries and complaint_about_an_id(reply):
+            return None
+        if len(entries) != 1 or entries[0].header.problem or entries[0].header.accession != accession:
+            raise PassingFault(f"it answered {excerpt(reply)}")
+        if len(entries[0].body().sequence) != span[1] - span[0]:
+            raise _NotUnderstoodError
+        return entries[0]
+
+    place = {"seq_start": span[0] + 1, "seq_stop": span[1], "strand": 1}
+    try:
+        return client.call(
+            "efetch", parse, ATTEMPTS, db="nuccore", id=accession, rettype="gbwithparts", retmode="text", **place
+        )
+    except GaveUpError:
+        if not understood:
+            raise _NotUnderstoodError from None
+        raise
+
+
+def _touches(feature: Feature, spans: Sequence[Span]) -> bool:
+    try:
+        parts = parse_location(feature.location)
+    except InputError:
+        return False
+    return any(part.start < end and start < part.end for part in parts for start, end in spans)
+
+
+def _put_together(slices: Sequence[Entry], spans: Sequence[Span], features: list[FeatureLines], length: int) -> Entry:
+    bases = ""
+    for entry, (start, _) in zip(slices, spans, strict=True):
+        bases = bases.ljust(start, "N") + entry.body().sequence
+    locus, *lines = slices[0].lines
+    head = [re.sub(r"\d+(?= +bp\b)", str(length), locus, count=1)]
+    for line in lines:
+        if line.startswith(("ORIGIN", "CONTIG")) or re.match(r" {5}(?!source)[^ ]", line):
+            break
+        head.append(re.sub(r" +REGION:.*", "", line))
+    annotation = [line for feature in features for line in feature]
+    return Entry([*head, *annotation, "ORIGIN", bases.ljust(length, "N")], 1)
