@@ -15,7 +15,7 @@ with_taxonomy = pytest.mark.parametrize("world", ["dump", "ncbi"], indirect=True
 
 def dump(world, *skipped):
     with closing(sqlite3.connect(world.project.database)) as database:
-        return [line for line in database.iterdump() if not any(f'INTO "{table}"' in line for table in skipped)]
+        return {line for line in database.iterdump() if not any(f'INTO "{table}"' in line for table in skipped)}
 
 
 def learnt(world):
