@@ -34,7 +34,8 @@ class Match(NamedTuple):
 
     `start` and `end` bound it on the sequence as given, counted from 0 with the end left out. `identity` and
     `coverage` are PHLAWD's: the score over the exemplar's self-score, and over that of the sequence.
-    `similarity` is the score over the smaller of the two.
+    `similarity` is the score over the smaller of the two. Turned to the exemplar's strand, the part from `start` to
+    `end` begins at about the exemplar's base `shift`, which is negative if it overhangs.
     """
 
     score: int
@@ -45,9 +46,10 @@ class Match(NamedTuple):
     reverse: bool
     start: int
     end: int
+    shift: int
 
 
-NO_MATCH = Match(0, 0.0, 0.0, 0.0, 0, False, 0, 0)
+NO_MATCH = Match(0, 0.0, 0.0, 0.0, 0, False, 0, 0, 0)
 
 
 class _Stretch(NamedTuple):
@@ -80,9 +82,14 @@ def self_score(bases: bytes) -> int:
     return MATCH * max(len(bases) - bases.count(b"N"), 1)
 
 
+def base_codes(bases: bytes) -> NDArray[np.uint8]:
+    """Return 0 to 3 for A, C, G and T, and 4 for anything else."""
+    return np.frombuffer(bases.translate(_CODES), np.uint8)
+
+
 def kmers(bases: bytes, size: int = WORD) -> NDArray[np.intp]:
     """Return the number of the k-mer at each position; 4 ** size stands for any with an N."""
-    codes = np.frombuffer(bases.translate(_CODES), np.uint8)
+    codes = base_codes(bases)
     if len(codes) < size:
         return np.empty(0, np.intp)
     words = np.convolve(codes, 4.0 ** np.arange(size), "valid").astype(np.intp)
@@ -120,7 +127,7 @@ class Matcher:
         """Score each sequence as a whole; the matches span all of it."""
         best = self._best(sequences)
         return [
-            self._match(best[owner], 0, len(sequence), plain(sequence)) if owner in best else NO_MATCH
+            self._match(best[owner], 0, len(sequence), plain(sequence), 0) if owner in best else NO_MATCH
             for owner, sequence in enumerate(sequences)
         ]
 
@@ -145,14 +152,24 @@ class Matcher:
                 low, high = stretch.offset + start, stretch.offset + end
                 if stretch.reverse:
                     low, high = len(sequences[stretch.owner]) - high, len(sequences[stretch.owner]) - low
-                matches[stretch.owner] = self._match(found, low, high, stretch.bases[start:end])
+                matches[stretch.owner] = self._match(found, low, high, stretch.bases[start:end], stretch.offset + start)
         return matches
 
-    def _match(self, found: _Alignment, start: int, end: int, bases: bytes) -> Match:
+    def _match(self, found: _Alignment, start: int, end: int, bases: bytes, skipped: int) -> Match:
+        """`skipped` bases of the matching strand come before `bases`."""
+        shift = found.exemplar_end - (found.stretch.offset + found.end - skipped)
         identity = found.score / self_score(self.exemplars[found.exemplar])
         coverage = found.score / self_score(bases)
         return Match(
-            found.score, max(identity, coverage), identity, coverage, found.exemplar, found.stretch.reverse, start, end
+            found.score,
+            max(identity, coverage),
+            identity,
+            coverage,
+            found.exemplar,
+            found.stretch.reverse,
+            start,
+            end,
+            shift,
         )
 
     def _similarity(self, found: _Alignment) -> float:

@@ -95,7 +95,9 @@ Accessions = Annotated[tuple[Accession, ...], _list_or_file(_read_accessions)]
 TaxonNames = Annotated[tuple[TaxonName, ...], _list_or_file(_read_taxa)]
 Address = Annotated[str, Field(pattern=r"^https?://[^/\s]+")]
 Ratio = Annotated[float, Field(ge=0, le=1)]
-Doubt = Literal["sp", "cf", "aff", "hybrid", "environmental", "unverified", "pseudogene"]
+Doubt = Literal[
+    "sp", "cf", "aff", "hybrid", "environmental", "unverified", "pseudogene", "scaffold", "predicted", "transcriptome"
+]
 
 
 class GeneSettings(Section):
@@ -117,6 +119,10 @@ class GeneSettings(Section):
     model: str | None = Field(
         default=None, pattern=r"^[A-Za-z0-9+]+$", description="The gene's model in partitions.txt"
     )
+
+    @property
+    def in_codons(self) -> bool:
+        return self.protein or self.codons
 
     @field_validator("exemplars", mode="before")
     @classmethod
@@ -220,6 +226,7 @@ class Sampling(Section):
     """Which taxa become tips."""
 
     rank: Literal["species", "subspecies", "genus"] = Field(default="species", description="The rank of a tip")
+    per_species: int = Field(default=1, ge=1, le=1000, description="Most tips of one taxon, each from one voucher")
     taxa: TaxonNames = Field(default=(), description="Keep only these names or taxids, of any rank, and the outgroup")
     outgroup: TaxonNames = Field(default=(), description="Names or taxids to add from beyond the clade")
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from pumper.data import limits
 from pumper.data.text import iter_lines
 from pumper.errors import InputError
+from pumper.genbank.provenance import read_kind, read_submitter, read_voucher
 from pumper.genbank.record import Body, Feature, Header, Organism
 
 LONGEST_ENTRY = 100_000_000
@@ -31,7 +32,7 @@ _LOCUS = re.compile(r"(?i)LOCUS\s.{0,200}?(?<!\d)(\d{1,15})\s{1,20}(bp|aa|rc)\b"
 _DATE = re.compile(r"\b(\d{1,2})-([A-Z]{3})-(\d{4})\b")
 _TAXID = re.compile(r'(?i)/db_xref="?taxon: ?(\d{1,9})\b')
 _ORGANISM = re.compile(r'(?i)/organism="([^"]*)"')
-_ORGANELLE = re.compile(r"(?i)mitochondri|plast")
+_ORGANELLE = re.compile(r"(?i)\b(?:(mitochondri)|plastid|(?:chloro|chromo|apico|leuco)plast\b)")
 _NOT_BASES = str.maketrans("U", "T", "0123456789 \t")
 _BAD_BASE = re.compile(r"[^ACGTRYSWKMBDHVN]")
 _AFTER_FEATURES = {"ORIGIN", "CONTIG", "BASE", "WGS", "TSA", "TLS"}
@@ -72,8 +73,11 @@ class Entry:
             self._bases,
             list(_features(self._sections.get("FEATURES", [])[1:])),
             "CIRCULAR" in self.lines[0].upper().split(),
-            "" if organelle is None else "plastid" if organelle[0].lower() == "plast" else "mitochondrion",
+            "" if organelle is None else "mitochondrion" if organelle[1] else "plastid",
             "" if self._bases else "".join(self._text("CONTIG").split()),
+            read_voucher(self._source),
+            read_submitter(itertools.takewhile(lambda line: line[:8].upper() != "FEATURES", self.lines)),
+            read_kind(" ".join([self.header.accession, self.lines[0][40:], self.header.title, self._text("KEYWORDS")])),
         )
 
     @cached_property
@@ -243,4 +247,5 @@ def _feature(key: str, lines: list[str]) -> Feature:
         "pseudo" in values or "pseudogene" in values,
         int(code) if re.fullmatch(r"[0-9]{1,2}", code) else None,
         {"2": 1, "3": 2}.get(values.get("codon_start", ""), 0),
+        "exception" in values or "transl_except" in values,
     )

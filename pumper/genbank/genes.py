@@ -1,11 +1,11 @@
-"""Cuts a gene out of records: where the annotation says, if that resembles the exemplars, and else by similarity."""
+"""Cuts a gene out of a record where its annotation says."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterator
+from itertools import islice, pairwise
 from typing import NamedTuple
 
-from pumper.align.homology import NO_MATCH, Match, Matcher, reverse_complement
+from pumper.align.anchors import SHORTEST_INTRON
 from pumper.errors import InputError
 from pumper.genbank.location import Lookup, Part, describe, extract, parse_location
 from pumper.genbank.markers import GeneNames, symbol
@@ -18,15 +18,17 @@ LONGEST_GENE = 30_000
 """The reach of a gene with its introns, or of a marker's parts; also the longest record that a title describes."""
 MOST_COPIES = 40
 """Features of one gene that are read from a record; a tandem array can have thousands."""
-OVERRUN = 3
-"""A feature this many times as long as any exemplar is cut down to the part that matches."""
 
 _KEYS = ("cds", "rrna", "trna", "misc_rna", "ncrna", "d-loop", "misc_feature", "gene", "intron")
-_PSEUDOGENE = re.compile(r"(?i)pseudogene|\bnumts?\b|nuclear copy|nonfunctional")
+_PSEUDOGENE = re.compile(r"(?i)pseudogene|\bnumts?\b|nuclear (?:copy|insertion)|non-?functional")
 
 
 class Region(NamedTuple):
-    """Bases that may be the gene. `missing` names the records that hold the parts left out."""
+    """Bases that may be the gene. `missing` names the records that hold the parts left out.
+
+    `unspliced` has the bases and the place of a gene with its introns, if it has any. An `excused` one need not have
+    an open reading frame.
+    """
 
     sequence: str
     place: str
@@ -36,23 +38,13 @@ class Region(NamedTuple):
     genetic_code: int | None = None
     frame: int | None = None
     method: str = ANNOTATION
+    unspliced: tuple[str, str] | None = None
+    excused: bool = False
 
-
-class Hit(NamedTuple):
-    """What a record holds of a gene. Without a `method` it holds nothing, and `place` may say why."""
-
-    method: str | None = None
-    place: str = ""
-    bases: int = 0
-    ambiguous: int = 0
-    similarity: float = 0.0
-    identity: float = 0.0
-    coverage: float = 0.0
-    pseudogene: bool = False
-    incomplete: bool = False
-    genetic_code: int | None = None
-    frame: int | None = None
-    sequence: str = ""
+    def with_introns(self) -> "Region":
+        return (
+            self._replace(sequence=self.unspliced[0], place=self.unspliced[1], frame=None) if self.unspliced else self
+        )
 
 
 def assemble(body: Body, lookup: Lookup) -> tuple[Body, str]:
@@ -77,14 +69,11 @@ def annotated_regions(body: Body, names: GeneNames, lookup: Lookup) -> list[Regi
         return [Region(extract([part], body.sequence, lookup)[0], describe([part]), method=FLANKS) for part in spacers]
     named = list(islice(_located(body, lambda feature: _bears_name(feature, names, body.organelle)), MOST_COPIES))
     named.sort(key=lambda pair: _KEYS.index(pair[0].key))
-    dead = [parts for feature, parts in named if feature.pseudo or _PSEUDOGENE.search(" ".join(feature.labels))]
-    readings = list(named)
-    if named and (reach := _reach([part for _, parts in named for part in parts])) and names.spans_parts:
-        readings = [(named[0][0], reach)]
-    elif named and named[0][0].key == "cds" and (reach := _reach(named[0][1])):
-        readings.append((named[0][0]._replace(key="gene"), reach))
+    dead = [parts for feature, parts in named if _is_dead(feature)]
+    if named and names.spans_parts and (reach := _reach([part for _, parts in named for part in parts])):
+        named = [(named[0][0], reach)]
     regions: dict[tuple[str, bool], Region] = {}
-    for feature, parts in readings:
+    for feature, parts in named:
         try:
             sequence, missing = extract(parts, body.sequence, lookup)
         except InputError:
@@ -92,6 +81,9 @@ def annotated_regions(body: Body, names: GeneNames, lookup: Lookup) -> list[Regi
         coding, pseudogene = feature.key == "cds", any(_overlap(parts, other) for other in dead)
         frame = feature.frame if coding and not missing else None
         region = Region(sequence, describe(parts), coding, pseudogene, tuple(missing), feature.genetic_code, frame)
+        region = region._replace(excused=feature.exception or bool(missing))
+        if whole := _with_introns(parts):
+            region = region._replace(unspliced=(extract(whole, body.sequence, lookup)[0], describe(whole)))
         regions.setdefault((sequence, pseudogene), region)
     return [region for region in regions.values() if region.sequence]
 
@@ -141,6 +133,27 @@ def mentioned_region(title: str, body: Body, names: GeneNames, lookup: Lookup) -
     return body.sequence if names.mentioned_in(title) and len(body.sequence) <= LONGEST_GENE // 6 else ""
 
 
+def unannotated_region(title: str, body: Body, part: Part, bases: str) -> Region:
+    """Describe bases that were found by similarity, from what the record says of their place."""
+    covering = [feature for feature, parts in _located(body, lambda _: True) if _overlap([part], parts)]
+    return Region(
+        bases,
+        describe([part]),
+        pseudogene=titled_pseudogene(title, body) or any(map(_is_dead, covering)),
+        genetic_code=next((feature.genetic_code for feature in covering if feature.genetic_code), None),
+        method=SIMILARITY,
+        excused=any(feature.exception for feature in covering),
+    )
+
+
+def titled_pseudogene(title: str, body: Body) -> bool:
+    return len(body.sequence) <= LONGEST_GENE and bool(_PSEUDOGENE.search(title))
+
+
+def _is_dead(feature: Feature) -> bool:
+    return feature.pseudo or bool(_PSEUDOGENE.search(" ".join(feature.labels)))
+
+
 def _bears_name(feature: Feature, names: GeneNames, genome: str) -> bool:
     # An intron bears its gene's name first, and is the marker only if a later label says so.
     labels = feature.labels[1:] if feature.key == "intron" else [feature.key, *feature.labels]
@@ -165,111 +178,14 @@ def _reach(parts: list[Part]) -> list[Part]:
     return [Part(start, end, parts[0].reverse)] if alike and 0 < end - start <= LONGEST_GENE else []
 
 
+def _with_introns(parts: list[Part]) -> list[Part]:
+    """Return the range of a feature whose exons follow one another, with introns between them."""
+    exons = parts[::-1] if parts[0].reverse else parts
+    gaps = [after.start - before.end for before, after in pairwise(exons)]
+    return _reach(parts) if gaps and min(gaps) > -SHORTEST_INTRON and max(gaps) >= SHORTEST_INTRON else []
+
+
 def _overlap(parts: list[Part], others: list[Part]) -> bool:
     middle = parts[len(parts) // 2]
     position = (middle.start + middle.end) // 2
     return any(other.accession == middle.accession and other.start <= position < other.end for other in others)
-
-
-class GeneFinder:
-    """Looks for one gene. `similarity` is the least that counts; a `protein` gene is read without its introns."""
-
-    def __init__(self, names: GeneNames, exemplars: Sequence[str], similarity: float, *, protein: bool = False) -> None:
-        self.names = names
-        self.matcher = Matcher(exemplars)
-        self.similarity = similarity
-        self.protein = protein
-
-    def find(self, records: Sequence[tuple[str, Body]], lookup: Lookup) -> list[Hit]:
-        """Return a hit for each title and body. Many records at once align faster than one at a time."""
-        hits = self._by_annotation(records, lookup)
-        doubtful = [index for index, hit in enumerate(hits) if not self._convincing(hit)]
-        strands = [self._unrolled(records[index][1]) for index in doubtful]
-        for index, strand, match in zip(doubtful, strands, self.matcher.locate(strands, self.similarity), strict=True):
-            if match != NO_MATCH:
-                hit = _located_hit(*records[index], strand, match)
-                if hit.bases >= CONVINCING or hits[index].method is None:
-                    hits[index] = hit
-        return hits
-
-    def _convincing(self, hit: Hit) -> bool:
-        if hit.method == FLANKS:  # Spacers soon lose all likeness, so that the flanks are the better evidence.
-            return True
-        return hit.similarity >= self.similarity and CONVINCING <= hit.bases <= OVERRUN * self.matcher.longest
-
-    def _by_annotation(self, records: Sequence[tuple[str, Body]], lookup: Lookup) -> list[Hit]:
-        readings = [self._readings(body, lookup) for _, body in records]
-        matches = iter(self.matcher.compare([region.sequence for regions in readings for region in regions]))
-        hits = []
-        for (title, body), regions in zip(records, readings, strict=True):
-            scored = [(region, next(matches)) for region in regions]
-            region, match = max(scored, key=self._merit, default=(None, NO_MATCH))
-            # The strand of a chance match says nothing against the annotation.
-            match = match._replace(reverse=match.reverse and match.similarity >= self.similarity)
-            hits.append(_annotated_hit(title, body, region, match) if region else Hit())
-        return hits
-
-    def _readings(self, body: Body, lookup: Lookup) -> list[Region]:
-        regions = annotated_regions(body, self.names, lookup)
-        coding = [region for region in regions if region.coding]
-        return coding if self.protein and coding else regions
-
-    def _merit(self, scored: tuple[Region, Match]) -> tuple[bool, bool, float]:
-        """A working copy beats a pseudogene, and introns are kept only if the exemplars clearly have them too."""
-        region, match = scored
-        return match.similarity >= self.similarity, not region.pseudogene, match.score * (1.05 if region.coding else 1)
-
-    def _unrolled(self, body: Body) -> str:
-        """Repeat the start of a circular genome after its end, for a gene that spans the origin."""
-        extra = 2 * self.matcher.longest
-        return (
-            body.sequence + body.sequence[:extra] if body.circular and len(body.sequence) > 2 * extra else body.sequence
-        )
-
-
-def _annotated_hit(title: str, body: Body, region: Region, match: Match) -> Hit:
-    if match.reverse:
-        place = f"{region.place}, reversed against its annotation"
-        region = region._replace(sequence=reverse_complement(region.sequence), place=place, frame=None)
-    if region.missing:
-        region = region._replace(place=f"{region.place}, without the part in {region.missing[0]}")
-    if not region.coding and _titled_pseudogene(title, body):
-        region = region._replace(pseudogene=True)
-    return _hit(region.method, region, match)
-
-
-def _located_hit(title: str, body: Body, strand: str, match: Match) -> Hit:
-    bases, size = strand[match.start : match.end], len(body.sequence)
-    part = Part(match.start % size, (match.end - 1) % size + 1, match.reverse)
-    covering = [feature for feature, parts in _located(body, lambda _: True) if _overlap([part], parts)]
-    region = Region(
-        reverse_complement(bases) if match.reverse else bases,
-        describe([part]),
-        pseudogene=_titled_pseudogene(title, body) or any(feature.pseudo for feature in covering),
-        genetic_code=next((feature.genetic_code for feature in covering if feature.genetic_code), None),
-    )
-    return _hit(SIMILARITY, region, match)
-
-
-def _titled_pseudogene(title: str, body: Body) -> bool:
-    return len(body.sequence) <= LONGEST_GENE and bool(_PSEUDOGENE.search(title))
-
-
-def _hit(method: str, region: Region, match: Match) -> Hit:
-    sequence = region.sequence.strip("N")
-    leading = len(region.sequence) - len(region.sequence.lstrip("N"))
-    bases = sum(map(sequence.count, "ACGT"))
-    return Hit(
-        method,
-        region.place,
-        bases,
-        len(sequence) - bases,
-        match.similarity,
-        match.identity,
-        match.coverage,
-        region.pseudogene,
-        bool(region.missing),
-        region.genetic_code,
-        None if region.frame is None else (region.frame - leading) % 3,
-        sequence,
-    )

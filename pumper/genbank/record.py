@@ -32,7 +32,10 @@ class Header(NamedTuple):
 
 
 class Feature(NamedTuple):
-    """`labels` are the values of the qualifiers that may name a gene; `frame` is /codon_start less one."""
+    """`labels` are the values of the qualifiers that may name a gene; `frame` is /codon_start less one.
+
+    An `exception`, such as RNA editing, excuses stop codons.
+    """
 
     key: str
     location: str
@@ -40,16 +43,23 @@ class Feature(NamedTuple):
     pseudo: bool
     genetic_code: int | None
     frame: int
+    exception: bool = False
 
 
 class Body(NamedTuple):
-    """A record's features and upper-case bases. A CONTIG record has only the `contig` location of its bases."""
+    """A record's features and upper-case bases. A CONTIG record has only the `contig` location of its bases.
+
+    The last three fields are those of `provenance`. A body of the first edition lacks them.
+    """
 
     sequence: str
     features: list[Feature]
     circular: bool
     organelle: str
     contig: str
+    voucher: str = ""
+    submitter: str = ""
+    kind: str = ""
 
     def pack(self) -> bytes:
         return zlib.compress(json.dumps(self).encode(), 1)

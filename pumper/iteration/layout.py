@@ -11,6 +11,7 @@ from pumper.data.alignment_io import write_fasta, write_phylip
 from pumper.data.names import match_names
 from pumper.data.newick import read_tree
 from pumper.data.partitions import write_partitions
+from pumper.data.tables import write_table
 from pumper.errors import InputError
 from pumper.iteration.build import Build
 from pumper.iteration.constraint import write_constraint
@@ -21,7 +22,7 @@ from pumper.iteration.taxa import Taxa, outgroup_labels
 from pumper.records.exclusions import count_excluded, is_accepted, removed_earlier
 from pumper.records.ledger import write_decisions
 from pumper.records.ready import ReadyAlignment
-from pumper.records.selection import OWN, Selection
+from pumper.records.selection import OWN, Absent, Selection
 from pumper.store.files import files_under, write_json
 
 
@@ -33,6 +34,7 @@ def lay_out(build: Build, config: Config, connection: Connection, proposal: Prop
     _describe_taxa(build, config, selection).save(build.taxa)
     write_json(folder.contents, vars(contents))
     selection.write_taxa(folder.taxa)
+    write_table(folder.absent, Absent._fields, selection.absent)
     write_decisions(connection, selection, proposal.plan.number, folder, config.retain)
     if config.tree.constraint or config.tree.constraint_rank:
         write_constraint(config.tree, selection.taxa, build.constraint)
@@ -49,7 +51,16 @@ def _describe_taxa(build: Build, config: Config, selection: Selection) -> Taxa:
     for taxon, lineage in zip(selection.taxa, lineages, strict=True):
         accessions = {gene: picks[taxon.id].accession for gene, picks in selection.picks.items() if taxon.id in picks}
         public = frozenset(gene for gene, name in accessions.items() if config.genes and not name.startswith(OWN))
-        tips[taxon.label] = Tip(taxon.label, taxon.species, lineage, accessions, public)
+        tips[taxon.label] = Tip(
+            taxon.label,
+            taxon.species,
+            lineage,
+            accessions,
+            public,
+            dict(taxon.vouchers),
+            bool(taxon.mixed),
+            frozenset(taxon.confirmed),
+        )
     vouches = config.suspects.accept or config.filters.force_accessions
     cells = [(tip, *cell) for tip in tips.values() for cell in tip.accessions.items()] if vouches else []
     shared = shared_taxa(tip.lineage for tip in tips.values())
@@ -61,6 +72,7 @@ def _describe_taxa(build: Build, config: Config, selection: Selection) -> Taxa:
         vouched=[[tip.label, gene] for tip, gene, accession in cells if is_accepted(config, accession, tip.name)],
         removed=removed_earlier(selection),
         num_excluded=count_excluded(selection),
+        absent=selection.absent,
     )
 
 

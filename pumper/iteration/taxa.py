@@ -7,7 +7,7 @@ from pathlib import Path
 from pumper.curation.lineages import Tip
 from pumper.data.names import match_names, name_key
 from pumper.records.exclusions import Removal
-from pumper.records.selection import Taxon
+from pumper.records.selection import Absent, Taxon
 from pumper.store.files import read_json, write_json
 
 
@@ -22,6 +22,7 @@ class Taxa:
         vouched: The label and gene of each sequence that the user has accepted.
         removed: The earlier suspects that are in no tree now.
         num_excluded: How many records the config leaves out by name.
+        absent: The genera and families that have records and no tip.
     """
 
     title: str
@@ -30,10 +31,14 @@ class Taxa:
     vouched: list[list[str]]
     removed: list[Removal]
     num_excluded: int
+    absent: list[Absent]
 
     def save(self, path: Path) -> None:
         lineages = {lineage: at for at, lineage in enumerate(dict.fromkeys(tip.lineage for tip in self.tips.values()))}
-        tips = [[*tip[:2], lineages[tip.lineage], tip.accessions, sorted(tip.public)] for tip in self.tips.values()]
+        tips = [
+            [*tip[:2], lineages[tip.lineage], tip.accessions, sorted(tip.public), *tip[5:7], sorted(tip.confirmed)]
+            for tip in self.tips.values()
+        ]
         write_json(path, vars(self) | {"tips": tips, "lineages": list(lineages)})
 
     @classmethod
@@ -41,9 +46,12 @@ class Taxa:
         saved = read_json(path)
         lineages = [tuple((rank, name) for rank, name in lineage) for lineage in saved.pop("lineages")]
         tips = {
-            label: Tip(label, name, lineages[lineage], accessions, frozenset(public))
-            for label, name, lineage, accessions, public in saved["tips"]
+            label: Tip(
+                label, name, lineages[lineage], accessions, frozenset(public), vouchers, mixed, frozenset(confirmed)
+            )
+            for label, name, lineage, accessions, public, vouchers, mixed, confirmed in saved["tips"]
         }
+        saved["absent"] = [Absent(*row) for row in saved["absent"]]
         return cls(**saved | {"tips": tips, "removed": [Removal(*row) for row in saved["removed"]]})
 
 

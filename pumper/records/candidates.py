@@ -1,15 +1,17 @@
-"""Judges one gene's sequences, and picks the best of each tip."""
+"""Judges whether each of a gene's sequences is the gene, and good enough to be a candidate for its tip."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection
 
 from pumper.align.gene import LONGEST_SEQUENCE
 from pumper.config.records import Filters, GeneSettings
 from pumper.genbank.markers import GeneNames
-from pumper.genbank.record import FLANKS
+from pumper.genbank.provenance import specimen_key
+from pumper.genbank.record import ANNOTATION, FLANKS, unversioned
 from pumper.genbank.species import Tip
 from pumper.records.exclusions import Exclusions
 from pumper.records.reasons import Cause, Reason
@@ -19,24 +21,63 @@ from pumper.store import hits, memos
 from pumper.store.hits import StoredHit
 from pumper.store.records import OfferedRecord
 
+FATAL_BREAKS = 3
+"""Fewer stops and frameshifts may be errors of sequencing, so such a record serves if its species has no other."""
+LEAST_OVERLAP = 100
+
 
 class Candidate(NamedTuple):
+    """`shared` is the mean number of sites that it has in common with another taxon's records.
+
+    A pick is `confirmed` if another submission agrees with it.
+    """
+
     record: OfferedRecord
     hit: StoredHit
     forced: bool
+    shared: float = 0.0
+    confirmed: bool = False
 
-    def rank(self) -> tuple[bool, int, int, str, str]:
+    @property
+    def grade(self) -> tuple[bool, bool]:
+        """Lowest is best, and nothing else makes up for it."""
+        return not self.forced, self.hit.breaks > 0
+
+    def rank(self) -> tuple[int, int, str, str]:
         """Lowest is best. Among equals the oldest wins, so that a newcomer must be better to displace it."""
-        return not self.forced, -self.hit.bases, self.hit.ambiguous, self.record.date, self.record.accession
+        return -self.hit.bases, self.hit.ambiguous, self.record.date, self.record.accession
+
+    @property
+    def specimen(self) -> str:
+        """What the records of one specimen share. A voucher such as "2" means something only to its submitter."""
+        key = specimen_key(self.hit.voucher)
+        return key if len(key) > 3 else f"{key} {self.hit.submitter}" if key else unversioned(self.record.accession)
+
+    @property
+    def submission(self) -> str:
+        return self.hit.submitter or self.record.accession
+
+    @property
+    def is_refseq(self) -> bool:
+        return self.record.accession[2:3] == "_"
+
+    def overlaps(self, other: "Candidate") -> bool:
+        return min(self.hit.end, other.hit.end) - max(self.hit.start, other.hit.start) >= LEAST_OVERLAP
 
 
-def objection(hit: StoredHit, filters: Filters, gene: GeneSettings) -> Reason | None:
-    """Say why a sequence is not good enough."""
+def objection(hit: StoredHit, filters: Filters, gene: GeneSettings, genome: str) -> Reason | None:
+    """Say why a sequence is not good enough. `genome` is the gene's organelle, if it has one."""
     min_length = gene.min_length or filters.min_length
     identity = filters.identity if gene.identity is None else gene.identity
     coverage = filters.coverage if gene.coverage is None else gene.coverage
     if hit.pseudogene and "pseudogene" not in filters.allow:
         return Cause.PSEUDOGENE.of()
+    if hit.breaks >= FATAL_BREAKS and hit.similarity >= filters.similarity and "pseudogene" not in filters.allow:
+        return Cause.BROKEN_FRAME.of(hit.breaks)
+    if genome and hit.organelle not in ("", genome):
+        return Cause.OTHER_GENOME.of(hit.organelle, genome)
+    if genome and hit.kind and hit.kind not in filters.allow and not (hit.kind == "scaffold" and hit.organelle):
+        return Cause.BY_PRODUCT.of(genome, hit.kind)
     if hit.bases < min_length:
         return Cause.TOO_SHORT.of(hit.bases, min_length)
     if (length := hit.bases + hit.ambiguous) > LONGEST_SEQUENCE * (3 if gene.protein else 1):
@@ -52,8 +93,8 @@ def objection(hit: StoredHit, filters: Filters, gene: GeneSettings) -> Reason | 
     return None
 
 
-class GenePicker:
-    """Sorts a gene's hits into `candidates` by tip name and `decisions` against the rest."""
+class GeneCandidates:
+    """Sorts a gene's hits into `candidates` by tip name, the widest first, and `decisions` against the rest."""
 
     def __init__(self, connection: Connection, scope: Scope, name: str, exclusions: Exclusions) -> None:
         self.exclusions = exclusions
@@ -64,22 +105,37 @@ class GenePicker:
         self.decisions: list[Decision] = []
         self._codes: Counter[int] = Counter()
         usable = {record.id: record for record in scope.usable}
-        for hit in hits.load_hits(connection, name):
-            if (record := usable.get(hit.record_id)) is None:
-                continue
+        found = [hit for hit in hits.load_hits(connection, name) if hit.record_id in usable]
+        annotated = Counter(hit.coding for hit in found if hit.method == ANNOTATION)
+        self.coding = self.gene.in_codons or annotated[True] > annotated[False]
+        self._usual_genome = GeneNames(name, self.gene.names).genome
+        self.genome = self._genome(scope, found)
+        # If most frames are broken, the fault is in our reading of them: RNA editing, say, or a rare genetic code.
+        framed = self.coding and 2 * sum(hit.breaks > 0 for hit in found) <= len(found)
+        for hit in found if framed else (hit._replace(breaks=0) if hit.breaks else hit for hit in found):
+            record = usable[hit.record_id]
             species = scope.placements[record.organism_id].tip.name
             forced = scope.forced(record) and hit.bases > 0
             if hit.method is None:
                 self.decisions.append(Decision(record.accession, EVERY_GENE, Cause.UNREADABLE.of(hit.place), species))
             elif not forced and (
                 reason := exclusions.reason(name, record.accession, public=True)
-                or objection(hit, scope.config.filters, self.gene)
+                or objection(hit, scope.config.filters, self.gene, self.genome)
             ):
                 self.decisions.append(Decision(record.accession, name, reason, species))
             else:
                 self.candidates[species].append(Candidate(record, hit, forced))
                 if hit.genetic_code:
                     self._codes[hit.genetic_code] += 1
+        self.candidates = _by_stretch(self.candidates)
+
+    def _genome(self, scope: Scope, found: list[StoredHit]) -> str:
+        """Return the organelle that most ordinary records name, or else the usual one of a eukaryote's marker."""
+        named = Counter(hit.organelle for hit in found if hit.organelle or not hit.kind)
+        if voted := [organelle for organelle, count in named.items() if organelle and 2 * count > named.total()]:
+            return voted[0]
+        lineages = (scope.placements[record.organism_id].tip.lineage for record in scope.usable[:1])
+        return self._usual_genome if any(step.name == "Eukaryota" for lineage in lineages for step in lineage) else ""
 
     def own_sequences(self) -> dict[str, tuple[str, Reason]]:
         """Return the user's sequences by name, ready to align, each with the reason for its decision."""
@@ -107,47 +163,42 @@ class GenePicker:
         causes = dict.fromkeys(backward, Cause.OWN_TURNED)
         return {name: (sequence, causes.get(name, Cause.OWN).of()) for name, sequence in sequences.items()}
 
-    def pick(self, tips: Mapping[str, Tip], own: Mapping[str, tuple[str, str, Reason]]) -> dict[str, Pick]:
-        """Return the picks by tip name. `own` gives for some tips the user's name, sequence and reason."""
-        picks = {}
-        for species, (name, sequence, reason) in own.items():
-            picks[species] = Pick(OWN + name, sequence)
-            self.decisions.append(Decision(OWN + name, self.name, reason, species))
-        winners = {species: min(candidates, key=Candidate.rank) for species, candidates in self.candidates.items()}
-        sequences = hits.load_sequences(self.connection, self.name, [best.record.id for best in winners.values()])
-        for (species, best), sequence in zip(winners.items(), sequences, strict=True):
-            if species not in own:
-                picks[species] = Pick(best.record.accession, self._to_align(sequence, best.hit, tips[species]))
-            for candidate in self.candidates[species]:
-                if species in own:
-                    reason = Cause.OTHER_IS_OWN.of(own[species][0])
-                else:
-                    reason = _merit(best) if candidate is best else _shortfall(candidate, best)
-                self.decisions.append(Decision(candidate.record.accession, self.name, reason, species))
-        return picks
-
-    def _to_align(self, sequence: str, hit: StoredHit, tip: Tip) -> str:
-        return self._translate(sequence, hit.genetic_code, hit.frame, tip) if self.gene.protein else sequence
+    def picks(self, chosen: Sequence[tuple[Candidate, Tip]]) -> list[Pick]:
+        """Return the sequences of the chosen candidates, ready to align."""
+        sequences = hits.load_sequences(self.connection, self.name, [candidate.record.id for candidate, _ in chosen])
+        return [
+            Pick(
+                record.accession, self._translate(text, hit.genetic_code, hit.frame, tip) if self.gene.protein else text
+            )
+            for ((record, hit, *_), tip), text in zip(chosen, sequences, strict=True)
+        ]
 
     def _translate(self, sequence: str, code: int | None, frame: int | None, tip: Tip | None) -> str:
         from pumper.genbank.translate import translate, usual_code
 
         code = code or self.gene.genetic_code or max(sorted(self._codes), key=self._codes.__getitem__, default=None)
         lineage = [step.name for step in tip.lineage] if tip else []
-        return translate(sequence, code or usual_code(GeneNames(self.name, self.gene.names).genome, lineage), frame)
+        return translate(sequence, code or usual_code(self.genome or self._usual_genome, lineage), frame)
 
 
-def _merit(best: Candidate) -> Reason:
-    hit = best.hit
-    return (Cause.FORCED if best.forced else Cause.BEST).of(hit.bases, hit.place, str(hit.method), hit.similarity)
+def _by_stretch(candidates: Mapping[str, list[Candidate]]) -> dict[str, list[Candidate]]:
+    """Work out what the candidates share with the other taxa, and sort each taxon's by that."""
+    spans = [(min(c.hit.start for c in each), max(c.hit.end for c in each)) for each in candidates.values()]
+    if not spans:
+        return {}
+    origin = min(start for start, _ in spans)
+    starts, ends = np.array(spans).T - origin
+    depth = np.cumsum(np.bincount(starts, minlength=ends.max() + 1) - np.bincount(ends))
+    before = np.append(0, np.cumsum(np.maximum(depth - 1, 0) / max(len(spans) - 1, 1))).tolist()
 
+    def measured(record: OfferedRecord, hit: StoredHit, forced: bool) -> Candidate:
+        known = hit.bases / (hit.bases + hit.ambiguous)
+        return Candidate(record, hit, forced, round(known * (before[hit.end - origin] - before[hit.start - origin]), 3))
 
-def _shortfall(candidate: Candidate, best: Candidate) -> Reason:
-    winner = best.record.accession
-    if best.forced and not candidate.forced:
-        return Cause.OTHER_IS_FORCED.of(winner)
-    if best.hit.bases > candidate.hit.bases:
-        return Cause.OTHER_IS_LONGER.of(winner, best.hit.bases, candidate.hit.bases)
-    if best.hit.ambiguous < candidate.hit.ambiguous:
-        return Cause.OTHER_IS_CLEANER.of(winner)
-    return Cause.OTHER_IS_OLDER.of(winner)
+    def order(candidate: Candidate) -> tuple[object, ...]:
+        return candidate.grade, -candidate.shared, candidate.rank()
+
+    return {
+        name: sorted((measured(c.record, c.hit, c.forced) for c in each), key=order)
+        for name, each in candidates.items()
+    }

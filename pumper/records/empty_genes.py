@@ -1,12 +1,11 @@
 """What becomes of a gene for which nothing was picked."""
 
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from sqlalchemy import Connection
 
 from pumper.errors import InputError
-from pumper.records.reasons import Reason
+from pumper.records.reasons import commonest
 from pumper.records.scope import Scope
 from pumper.records.selection import Decision
 from pumper.store import hits, memos
@@ -47,24 +46,16 @@ def _settings(connection: Connection, scope: Scope, gene: str) -> object:
 def _no_hits(connection: Connection, scope: Scope, gene: str, decisions: Sequence[Decision]) -> str:
     start = f"The gene {gene} has no hits"
     refused = [decision.reason for decision in decisions if decision.gene == gene]
-    if commonest := _commonest(refused):
+    if usual := commonest(refused):
         return (
-            f"{start}: all {len(refused):,} of its sequences are left out (mostly: {commonest.headline()}). "
+            f"{start}: all {len(refused):,} of its sequences are left out (mostly: {usual.headline()}). "
             "Check its `exemplars` and the `filters`."
         )
     if not scope.usable:
         refusals = (scope.refusal(record) for record in scope.records if scope.inside(record))
-        reason = _commonest(filter(None, refusals)) or "it is empty"
+        reason = commonest(filter(None, refusals)) or "it is empty"
         return f"{start}: every record of the clade is left out (mostly: {reason}). Check `filters` and `sampling`."
     records = f"none of the {len(scope.usable):,} usable records of {scope.config.clade}"
     if hits.load_exemplars(connection, gene):
         return f"{start}: {records} is annotated with it or resembles its exemplars. Check them, or leave the gene out."
     return f"{start}: {records} names it. Check the spelling, or give the gene `names` or `exemplars`."
-
-
-def _commonest(reasons: Iterable[Reason]) -> Reason | None:
-    """Return the first reason that has the commonest cause."""
-    by_cause = defaultdict(list)
-    for reason in reasons:
-        by_cause[reason.cause].append(reason)
-    return max(by_cause.values(), key=len)[0] if by_cause else None

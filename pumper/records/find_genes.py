@@ -12,7 +12,7 @@ from pumper.records.scope import Scope
 from pumper.store import hits, memos
 from pumper.store.records import OfferedRecord
 
-METHOD = 1
+METHOD = 2
 """Raise this when a change to the search should reach records that were searched before."""
 
 
@@ -21,7 +21,7 @@ def find_genes(connection: Connection, scope: Scope, offered: Sequence[OfferedRe
     more_records = memos.is_news(connection, "records", [len(offered), max((copy.id for copy in offered), default=0)])
     for name, gene in scope.config.genes.items():
         basis = _basis(gene, scope.config.clade)
-        settings = [METHOD, basis, gene.names, gene.protein, scope.config.filters.similarity]
+        settings = [METHOD, basis, gene.names, gene.in_codons, scope.config.filters.similarity]
         if memos.is_news(connection, f"search for {name}", settings):
             hits.forget_hits(connection, name)
         searched = hits.searched(connection, name)
@@ -39,4 +39,6 @@ def _basis(gene: GeneSettings, clade: str | None) -> str:
     """Sum up what the exemplars depend on. They stay as they are while this does."""
     if isinstance(gene.exemplars, Path):
         return hashlib.sha256(gene.exemplars.read_bytes()).hexdigest()[:32]
-    return memos.fingerprint([gene.names, gene.exemplars or clade])
+    return memos.fingerprint(
+        [gene.names, gene.exemplars] if gene.exemplars else [gene.names, clade, gene.in_codons, METHOD]
+    )

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
+from statistics import median
 
 from sqlalchemy import Connection
 
 from pumper.align.exemplars import choose_bridges, choose_exemplars
 from pumper.align.homology import Matcher, reverse_complement
 from pumper.errors import InputError
-from pumper.genbank.genes import CONVINCING, GeneFinder, Hit, annotated_regions, assemble, mentioned_region
+from pumper.genbank.finder import KEPT, REMOVED, GeneFinder, Hit
+from pumper.genbank.genes import CONVINCING, Region, annotated_regions, assemble, mentioned_region
 from pumper.genbank.markers import GeneNames
 from pumper.genbank.record import ANNOTATION, Body, unversioned, version
 from pumper.progress import Progress
@@ -23,6 +25,8 @@ BATCH_BASES = 5_000_000
 MOST_EXEMPLARS = 40
 MOST_WITNESSES = 300
 LONGEST_EXEMPLAR = 50_000
+LONGEST_WITH_INTRONS = 5_000
+"""A gene that is usually longer with its introns is mostly intron, and is not sequenced in one piece."""
 
 Exemplar = tuple[str, str]
 """An accession or a name, and a sequence."""
@@ -46,6 +50,7 @@ class GeneSearch:
         self.progress = progress
         self.gene = scope.config.genes[name]
         self.names = GeneNames(name, self.gene.names)
+        self._introns = f"introns of {name}", [basis, self.gene.in_codons]
 
     def run(self, pending: Sequence[OfferedRecord]) -> None:
         """Store a hit for each record. Without exemplars nothing can be found, so nothing is stored."""
@@ -67,11 +72,18 @@ class GeneSearch:
     def _search(self, pending: Sequence[OfferedRecord], exemplars: list[Exemplar]) -> bool:
         """Store the records' hits, and say whether any is annotated, which could call for more exemplars."""
         limit = self.scope.config.filters.similarity
-        finder = GeneFinder(self.names, [sequence for _, sequence in exemplars], limit, protein=self.gene.protein)
+        rule = memos.recall(self.connection, *self._introns) or None
+        sequences = [sequence for _, sequence in exemplars]
+        finder = GeneFinder(self.names, sequences, limit, in_codons=self.gene.in_codons, introns=rule)
         annotated = False
         done = 0
         for batch in self._bodies(pending):
             found = finder.find([(title, body) for _, title, body, _ in batch], self._lookup)
+            if finder.introns != rule:
+                memos.remember(self.connection, *self._introns, rule := finder.introns)
+                if rule == REMOVED and hits.searched(self.connection, self.name):
+                    hits.forget_hits(self.connection, self.name)  # They may hold introns that no record annotates.
+                    return self._search(self.scope.usable, exemplars)
             rows = {
                 id_: (Hit(place=trouble, incomplete=True) if trouble else hit)._asdict()
                 for (id_, _, _, trouble), hit in zip(batch, found, strict=True)
@@ -115,7 +127,8 @@ class GeneSearch:
         elif given:
             exemplars = _agreeing([self._named_exemplar(accession) for accession in given])
         else:
-            candidates = self._candidates(self._annotated) or self._candidates(self._mentioned) or self._own()
+            regions = self._candidates(self._annotated) or self._candidates(self._mentioned)
+            candidates = self._by_one_rule(regions) or self._own()
             chosen = choose_exemplars([sequence for _, sequence in candidates]) if candidates else []
             return [candidates[index] for index in chosen]
         for name, sequence in exemplars:
@@ -137,35 +150,50 @@ class GeneSearch:
                 "Check the accession, or give the exemplars as a FASTA file."
             )
         _, title, body, _ = found[0]
-        sequence = self._annotated(title, body) or self._mentioned(title, body)
-        if not sequence and len(body.sequence) > LONGEST_EXEMPLAR // 10:
+        region = self._annotated(title, body) or self._mentioned(title, body)
+        if not region and len(body.sequence) > LONGEST_EXEMPLAR // 10:
             raise InputError(
                 f"The exemplar {accession} is a long record with no feature named {self.name}. "
                 "Add the feature's name to the gene's `names`, or choose another exemplar."
             )
-        return copies[0].accession, sequence or body.sequence
+        return copies[0].accession, region.sequence if region else body.sequence
 
-    def _candidates(self, cut: Callable[[str, Body], str]) -> list[Exemplar]:
-        """Return each species' longest clean sequence, so that a much-sequenced species has only one vote."""
+    def _candidates(self, cut: Callable[[str, Body], Region | None]) -> dict[str, Region]:
+        """Return each species' longest clean region by accession, so that a much-sequenced species has one vote."""
         records = {record.id: record for record in self.scope.usable}
-        best: dict[str, Exemplar] = {}
+        best: dict[str, tuple[tuple[bool, int, str], Region]] = {}
         self.progress(f"Choosing exemplars of {self.name}", 0, None)
         for batch in self._bodies(self.scope.usable):
             for id_, title, body, _ in batch:
-                sequence = cut(title, body)
-                if 30 <= len(sequence) <= LONGEST_EXEMPLAR and sum(map(sequence.count, "ACGT")) >= 0.9 * len(sequence):
+                if (region := cut(title, body)) and _is_clean(region.sequence):
                     species = self.scope.placements[records[id_].organism_id].tip.name
-                    candidate = records[id_].accession, sequence
-                    best[species] = max(best.get(species, candidate), candidate, key=lambda c: (len(c[1]), c[0]))
-        return sorted(best.values())
+                    merit = not body.kind, len(region.sequence), records[id_].accession
+                    if species not in best or merit > best[species][0]:
+                        best[species] = merit, region
+        return {merit[-1]: region for merit, region in best.values()}
 
-    def _annotated(self, title: str, body: Body) -> str:
-        working = [region for region in annotated_regions(body, self.names, self._lookup) if not region.pseudogene]
-        # Where the exons are scraps, the marker is the intron between them.
-        return next((each.sequence for each in working if len(each.sequence) >= CONVINCING), "")
+    def _by_one_rule(self, regions: dict[str, Region]) -> list[Exemplar]:
+        """Keep the introns if most species have them: they are then part of the marker, and its most variable part."""
+        lengths = [len(region.with_introns().sequence) for region in regions.values() if region.unspliced]
+        usual = 2 * len(lengths) > len(regions) and median(lengths) <= LONGEST_WITH_INTRONS
+        rule = KEPT if usual and not self.gene.in_codons else REMOVED
+        memos.remember(self.connection, *self._introns, rule if lengths else "")
+        return sorted(
+            (accession, (region.with_introns() if rule == KEPT else region).sequence)
+            for accession, region in regions.items()
+        )
 
-    def _mentioned(self, title: str, body: Body) -> str:
-        return mentioned_region(title, body, self.names, self._lookup)
+    def _annotated(self, title: str, body: Body) -> Region | None:
+        for region in annotated_regions(body, self.names, self._lookup):
+            # Where the exons are scraps, the marker is the intron between them.
+            for reading in (region, region.with_introns()):
+                if len(reading.sequence) >= CONVINCING and not reading.pseudogene:
+                    return reading
+        return None
+
+    def _mentioned(self, title: str, body: Body) -> Region | None:
+        sequence = mentioned_region(title, body, self.names, self._lookup)
+        return Region(sequence, "") if sequence else None
 
     def _own(self) -> list[Exemplar]:
         if self.gene.sequences is None or self.gene.protein:
@@ -190,6 +218,10 @@ class GeneSearch:
 
     def _sequences(self, record_ids: Sequence[int]) -> list[str]:
         return hits.load_sequences(self.connection, self.name, record_ids)
+
+
+def _is_clean(sequence: str) -> bool:
+    return 30 <= len(sequence) <= LONGEST_EXEMPLAR and sum(map(sequence.count, "ACGT")) >= 0.9 * len(sequence)
 
 
 def _agreeing(exemplars: list[Exemplar]) -> list[Exemplar]:

@@ -1,4 +1,4 @@
-"""Picks one sequence for each tip and gene, and gives the reason for every record."""
+"""Picks a sequence for each tip and gene, and gives the reason for every record."""
 
 import re
 import warnings
@@ -11,7 +11,10 @@ from pumper.data.names import name_key, safe_labels
 from pumper.errors import InputError, PumperWarning
 from pumper.genbank.record import unversioned, version
 from pumper.genbank.species import Tip
-from pumper.records.candidates import GenePicker
+from pumper.records.absent import absent_taxa
+from pumper.records.agreement import Agreement
+from pumper.records.candidates import GeneCandidates
+from pumper.records.choice import Choice, Sample
 from pumper.records.empty_genes import check_genes
 from pumper.records.exclusions import Exclusions
 from pumper.records.reasons import Cause, Reason
@@ -25,6 +28,11 @@ from pumper.store.taxa import Identity, identify, load_names
 # The topics of two warnings, as databases hold them.
 _EMPTY_GENES, _UNREADABLE = "resting", "set aside"
 
+TipKey = tuple[str, str]
+"""A taxon's name, and a specimen if the taxon may have several tips."""
+Own = Mapping[str, tuple[str, str, Reason]]
+"""For some taxa, the user's name for a sequence, the sequence, and the reason for its decision."""
+
 
 def select(connection: Connection, scope: Scope, offered: Sequence[OfferedRecord], exclusions: Exclusions) -> Selection:
     """Select from records that have been searched for the genes, and store the taxa and the decisions.
@@ -33,18 +41,23 @@ def select(connection: Connection, scope: Scope, offered: Sequence[OfferedRecord
     """
     tips = _tips(scope)
     spellings = _spellings(connection, scope, tips)
-    picks: dict[str, dict[str, Pick]] = {}
-    decisions: list[Decision] = []
-    for gene in scope.config.genes:
-        picker = GenePicker(connection, scope, gene, exclusions)
-        if found := picker.pick(tips, _assign(gene, picker.own_sequences(), spellings)):
-            picks[gene] = found
-        decisions += picker.decisions
+    genes = {gene: GeneCandidates(connection, scope, gene, exclusions) for gene in scope.config.genes}
+    own = {gene: _assign(gene, each.own_sequences(), spellings) for gene, each in genes.items()}
+    decisions = [decision for each in genes.values() for decision in each.decisions]
+    samples = _choose(connection, genes, own, tips, scope.config.sampling.per_species, decisions)
+    picks = {gene: found for gene, each in genes.items() if (found := _picks(each, own[gene], samples, tips))}
     emptied = check_genes(connection, scope, picks.keys(), decisions)
     _warn_once(
         connection, _EMPTY_GENES, emptied, "These genes have no sequence left, and are left out until they have one"
     )
-    taxa = _taxa(connection, scope, tips, sorted({name for each in picks.values() for name in each}))
+    taxa = _taxa(
+        connection,
+        scope,
+        tips,
+        sorted({key for each in picks.values() for key in each}),
+        samples,
+        set().union(*own.values()),
+    )
     last_sync = ledger.load_last_sync(connection)
     decisions += _unused(scope, {decision.accession for decision in decisions})
     decisions += _superseded(scope, offered, last_sync)
@@ -55,10 +68,53 @@ def select(connection: Connection, scope: Scope, offered: Sequence[OfferedRecord
     _warn_once(connection, _UNREADABLE, damaged, "These records cannot be read, and are set aside")
     return Selection(
         sorted(taxa.values(), key=lambda taxon: taxon.label),
-        {gene: dict(sorted((taxa[name].id, pick) for name, pick in each.items())) for gene, each in picks.items()},
+        {gene: dict(sorted((taxa[key].id, pick) for key, pick in each.items())) for gene, each in picks.items()},
         [name for name, gene in scope.config.genes.items() if gene.protein and name in picks],
         decisions,
+        [name for name in picks if genes[name].coding and not genes[name].gene.protein],
+        absent_taxa(scope, list(taxa.values()), decisions),
     )
+
+
+def _choose(
+    connection: Connection,
+    genes: Mapping[str, GeneCandidates],
+    own: Mapping[str, Own],
+    tips: Mapping[str, Tip],
+    per_species: int,
+    decisions: list[Decision],
+) -> dict[TipKey, Sample]:
+    """Return each tip's records, and add to `decisions`. With one tip of a taxon, the user's sequences replace them."""
+    judges = {gene: Agreement(connection, gene, each.candidates, tips) for gene, each in genes.items()}
+    contested: dict[str, dict[str, Agreement]] = defaultdict(dict)
+    for gene, each in genes.items():
+        decisions += [Decision(OWN + name, gene, reason, tip) for tip, (name, _, reason) in own[gene].items()]
+        for species, candidates in each.candidates.items():
+            if per_species == 1 and species in own[gene]:
+                reason = Cause.OTHER_IS_OWN.of(own[gene][species][0])
+                decisions += [Decision(other.record.accession, gene, reason, species) for other in candidates]
+            else:
+                contested[species][gene] = judges[gene]
+    samples = {}
+    for species, theirs in contested.items():
+        choice = Choice(species, theirs, per_species)
+        decisions += [Decision(one.record.accession, gene, reason, species) for gene, one, reason in choice.reasons()]
+        for sample in choice.samples:
+            samples[species, next(iter(sample.values())).specimen if choice.several else ""] = {
+                gene: one._replace(confirmed=True) if one.record.id in judges[gene].confirmed else one
+                for gene, one in sample.items()
+            }
+    for judge in judges.values():
+        judge.save()
+    return samples
+
+
+def _picks(
+    gene: GeneCandidates, own: Own, samples: Mapping[TipKey, Sample], tips: Mapping[str, Tip]
+) -> dict[TipKey, Pick]:
+    chosen = {key: (sample[gene.name], tips[key[0]]) for key, sample in samples.items() if gene.name in sample}
+    picks = dict(zip(chosen, gene.picks(list(chosen.values())), strict=True))
+    return picks | {(species, ""): Pick(OWN + name, sequence) for species, (name, sequence, _) in own.items()}
 
 
 def _tips(scope: Scope) -> dict[str, Tip]:
@@ -98,7 +154,15 @@ def _assign(
     return assigned
 
 
-def _taxa(connection: Connection, scope: Scope, tips: Mapping[str, Tip], names: list[str]) -> dict[str, Taxon]:
+def _taxa(
+    connection: Connection,
+    scope: Scope,
+    tips: Mapping[str, Tip],
+    keys: list[TipKey],
+    samples: Mapping[TipKey, Sample],
+    with_own: set[str],
+) -> dict[TipKey, Taxon]:
+    names = list(dict.fromkeys(name for name, _ in keys))
     merged_into = defaultdict(list)
     for old, new in scope.taxonomy.merged.items():
         merged_into[new].append(old)
@@ -109,19 +173,46 @@ def _taxa(connection: Connection, scope: Scope, tips: Mapping[str, Tip], names: 
             members[placement.tip.name].update([taxid, *merged_into.get(taxid, [])])
         if placement.outgroup:
             outgroup.add(placement.tip.name)
-    described = [tips.get(name, Tip(name, None, (), None)) for name in names]
-    ids = identify(connection, [Identity(tip.name, tip.taxid, sorted(members[tip.name])) for tip in described])
-    labels = safe_labels(re.sub(r"\.? ", "_", name) if name in tips else name for name in names)
+    described = {name: tips.get(name, Tip(name, None, (), None)) for name in names}
+    known = identify(connection, [Identity(name, tip.taxid, sorted(members[name])) for name, tip in described.items()])
+    ids = {(name, ""): id_ for name, id_ in zip(names, known, strict=True)}
+    # A sample is known by its taxon's id, so that it too survives a renaming.
+    if extra := [key for key in keys if key[1]]:
+        identities = [Identity(f"{ids[name, '']}: {specimen}", None, []) for name, specimen in extra]
+        ids |= dict(zip(extra, identify(connection, identities), strict=True))
+    labels = safe_labels(_label(key, samples) if key[0] in tips else key[0] for key in keys)
     changed = [
-        f"{name!r} as {label}" for name, label in zip(names, labels, strict=True) if name not in tips and name != label
+        f"{name!r} as {label}"
+        for (name, _), label in zip(keys, labels, strict=True)
+        if name not in tips and name != label
     ]
     _warn_once(connection, "labels", changed, "Other programs would refuse some of your names, so the trees show")
-    return {
-        tip.name: Taxon(
-            id_, label, tip.taxid, tip.name, tuple((step.rank, step.name) for step in tip.lineage), tip.name in outgroup
+    taxa = {}
+    for key, label in zip(keys, labels, strict=True):
+        tip, sample = described[key[0]], samples.get(key, {})
+        lineage = tuple((step.rank, step.name) for step in tip.lineage)
+        vouchers = tuple((gene, each.hit.voucher) for gene, each in sample.items() if each.hit.voucher)
+        confirmed = tuple(gene for gene, each in sample.items() if each.confirmed)
+        mixed = _is_mixed(sample, with_own=key[0] in with_own and not key[1])
+        taxa[key] = Taxon(
+            ids[key], label, tip.taxid, tip.name, lineage, tip.name in outgroup, vouchers, mixed, confirmed
         )
-        for tip, id_, label in zip(described, ids, labels, strict=True)
-    }
+    return taxa
+
+
+def _label(key: TipKey, samples: Mapping[TipKey, Sample]) -> str:
+    name = re.sub(r"\.? ", "_", key[0])
+    if not key[1]:
+        return name
+    first = next(iter(samples[key].values()))
+    return "_".join([name, *re.findall(r"[A-Za-z0-9]+", first.hit.voucher or unversioned(first.record.accession))])
+
+
+def _is_mixed(sample: Sample, *, with_own: bool) -> bool | None:
+    """Say whether a tip's genes are from several specimens, if its records tell."""
+    if len(sample) > 1 and len({each.specimen for each in sample.values() if each.hit.voucher}) > 1:
+        return True
+    return None if with_own or len({each.specimen for each in sample.values()}) != 1 else False
 
 
 def _unused(scope: Scope, decided: set[str]) -> list[Decision]:

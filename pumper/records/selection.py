@@ -2,9 +2,9 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pumper.data.tables import write_table
 from pumper.records.reasons import Cause, Reason
@@ -20,7 +20,11 @@ OWN = "own:"
 
 
 class Taxon(NamedTuple):
-    """A tip. Its id survives a change of name or taxid; `lineage` holds (rank, name) pairs, root first."""
+    """A tip. Its id survives a change of name or taxid; `lineage` holds (rank, name) pairs, root first.
+
+    `vouchers` pairs genes with the specimens that their records name. `mixed` says whether the genes are from several
+    specimens, and is None where the records do not tell. In the `confirmed` genes, another submission agrees.
+    """
 
     id: int
     label: str
@@ -28,6 +32,31 @@ class Taxon(NamedTuple):
     species: str
     lineage: tuple[tuple[str, str], ...] = ()
     outgroup: bool = False
+    vouchers: tuple[tuple[str, str], ...] = ()
+    mixed: bool | None = None
+    confirmed: tuple[str, ...] = ()
+
+    @classmethod
+    def from_data(cls, row: list[Any]) -> "Taxon":
+        id_, label, taxid, species, lineage, outgroup, vouchers, mixed, confirmed = row
+        steps, pairs = tuple(map(tuple, lineage)), tuple(map(tuple, vouchers))
+        return cls(id_, label, taxid, species, steps, outgroup, pairs, mixed, tuple(confirmed))
+
+    def voucher(self) -> str:
+        """Name the specimen, or each gene's if they may differ."""
+        if self.mixed is False:
+            return self.vouchers[0][1] if self.vouchers else ""
+        return "; ".join(f"{gene}: {voucher}" for gene, voucher in self.vouchers)
+
+
+class Absent(NamedTuple):
+    """A genus or family that has records and no tip, with one of the records and the reason that it is left out."""
+
+    rank: str
+    taxon: str
+    records: int
+    example: str
+    reason: str
 
 
 class Pick(NamedTuple):
@@ -60,12 +89,17 @@ def in_order(decisions: Iterable[Decision]) -> list[Decision]:
 
 @dataclass(frozen=True)
 class Selection:
-    """Taxa sorted by label, `picks[gene][taxon id]`, the names of the protein genes, and every decision."""
+    """Taxa sorted by label, `picks[gene][taxon id]`, the names of the protein genes, and every decision.
+
+    `coding` names the genes that code for a protein and are analysed as DNA.
+    """
 
     taxa: list[Taxon]
     picks: dict[str, dict[int, Pick]]
     protein: list[str]
     decisions: list[Decision]
+    coding: list[str] = field(default_factory=list)
+    absent: list[Absent] = field(default_factory=list)
 
     def save(self, path: Path) -> None:
         decisions = [
@@ -77,16 +111,15 @@ class Selection:
     def load(cls, path: Path) -> "Selection":
         saved = json.loads(path.read_text(encoding="utf-8"))
         return cls(
-            [
-                Taxon(id_, label, taxid, species, tuple(map(tuple, lineage)), outgroup)
-                for id_, label, taxid, species, lineage, outgroup in saved["taxa"]
-            ],
+            list(map(Taxon.from_data, saved["taxa"])),
             {gene: {int(id_): Pick(*pick) for id_, pick in picks.items()} for gene, picks in saved["picks"].items()},
             saved["protein"],
             [
                 Decision(accession, gene, Reason(Cause[cause], tuple(facts)), species)
                 for accession, gene, cause, facts, species in saved["decisions"]
             ],
+            saved["coding"],
+            [Absent(*row) for row in saved["absent"]],
         )
 
     def entries(self) -> list["Entry"]:
@@ -97,6 +130,7 @@ class Selection:
         rows = (
             [taxon.label, str(taxon.taxid or ""), taxon.species]
             + [picks[taxon.id].accession if taxon.id in picks else "" for picks in self.picks.values()]
+            + [taxon.voucher(), {True: "yes", False: "no", None: ""}[taxon.mixed]]
             for taxon in self.taxa
         )
-        write_table(path, ["label", "taxid", "species", *self.picks], rows)
+        write_table(path, ["label", "taxid", "species", *self.picks, "voucher", "mixed_vouchers"], rows)

@@ -23,6 +23,18 @@ class StoredHit(NamedTuple):
     incomplete: bool
     genetic_code: int | None
     frame: int | None
+    checksum: int
+    start: int
+    coding: bool
+    breaks: int
+    organelle: str
+    kind: str
+    voucher: str
+    submitter: str
+
+    @property
+    def end(self) -> int:
+        return self.start + self.bases + self.ambiguous
 
 
 BATCH = 500

@@ -51,6 +51,11 @@ class IterationFolder:
         return self.path / "taxa.tsv"
 
     @property
+    def absent(self) -> Path:
+        """The genera and families that have records and no tip."""
+        return self.path / "absent.tsv"
+
+    @property
     def decisions_table(self) -> Path:
         return self.path / "decisions.tsv"
 

@@ -35,6 +35,7 @@ record_bodies = Table(
     metadata,
     Column("record_id", ForeignKey("records.id"), primary_key=True),
     Column("body", LargeBinary, nullable=False),
+    Column("edition", Integer, nullable=False, server_default="1"),  # one of an earlier edition is read again
 )
 
 # A flat file in one state, or a set of searches at NCBI.
@@ -101,6 +102,14 @@ hits = Table(
     Column("genetic_code", Integer),
     Column("frame", Integer),
     Column("sequence", Text, nullable=False),
+    Column("checksum", Integer),  # of the sequence
+    Column("start", Integer),  # on an axis along the exemplars
+    Column("coding", Boolean),  # annotated as a CDS
+    Column("breaks", Integer),  # stop codons and frameshifts, if it is read as a coding gene
+    Column("organelle", Text),
+    Column("kind", Text),
+    Column("voucher", Text),
+    Column("submitter", Text),
 )
 
 # A tip's identity, which outlives its name and its taxid.

@@ -7,6 +7,9 @@ from sqlalchemy import Connection, Select, delete, func, insert, or_, select, up
 
 from pumper.store.record_tables import hits, holdings, organisms, origins, record_bodies, records
 
+EDITION = 2
+"""Raise this when bodies hold more than before. One of an earlier edition serves until it has been read again."""
+
 OrganismKey = tuple[str, int | None, str]
 """Name, taxid and lineage, as a record gives them."""
 
@@ -63,7 +66,8 @@ class RecordWriter:
             connection.execute(insert(records), [self._row(record) for record in fresh.values()])
             ids |= record_ids(connection, fresh)
         if bodies := [{"record_id": ids[record.digest], "body": record.body} for record in batch if record.body]:
-            connection.execute(insert(record_bodies).prefix_with("OR IGNORE"), bodies)
+            _drop_outdated(connection, [body["record_id"] for body in bodies])
+            connection.execute(insert(record_bodies).values(edition=EDITION).prefix_with("OR IGNORE"), bodies)
         return [ids[record.digest] for record in batch]
 
     def _add_organisms(self, connection: Connection, keys: Iterable[OrganismKey]) -> None:
@@ -78,6 +82,15 @@ class RecordWriter:
         del row["body"]
         row["organism_id"] = self._organisms[row.pop("organism")]
         return row
+
+
+def _drop_outdated(connection: Connection, ids: Collection[object]) -> None:
+    """Drop the bodies of an earlier edition among a batch of records, and what was found in them."""
+    column = record_bodies.c
+    query = select(column.record_id).where(column.record_id.in_(ids), column.edition < EDITION)
+    if outdated := connection.scalars(query).all():
+        for table in (hits, record_bodies):
+            connection.execute(delete(table).where(table.c.record_id.in_(outdated)))
 
 
 def known_origins(connection: Connection) -> set[str]:
@@ -136,7 +149,7 @@ def _unneeded() -> Select[tuple[int]]:
 def load_offered(connection: Connection) -> list[OfferedRecord]:
     column = records.c
     stamps = dict(connection.execute(select(origins)).tuples().all())
-    has_body = record_bodies.c.record_id.is_not(None)
+    has_body = func.coalesce(record_bodies.c.edition, 0) == EDITION
     query = select(
         column.id, column.accession, column.date, column.organism_id, column.doubts, column.problem, has_body
     )
@@ -147,8 +160,9 @@ def load_offered(connection: Connection) -> list[OfferedRecord]:
 
 
 def fetched(connection: Connection) -> dict[tuple[str, str], int]:
-    """Return the id of each downloaded record by its accession and stamp, unless its body has been freed."""
-    complete = or_(records.c.id.in_(select(record_bodies.c.record_id)), records.c.problem.is_not(None))
+    """Return the id of each downloaded record by its accession and stamp, unless its body is freed or outdated."""
+    current = select(record_bodies.c.record_id).where(record_bodies.c.edition == EDITION)
+    complete = or_(records.c.id.in_(current), records.c.problem.is_not(None))
     query = select(records.c.accession, records.c.stamp, records.c.id).where(records.c.stamp.is_not(None), complete)
     return {(accession, stamp): id_ for accession, stamp, id_ in connection.execute(query.order_by(records.c.id))}
 

@@ -65,6 +65,7 @@ def test_the_gene_is_cut_out_whole_and_on_the_right_strand(found, number):
 
 
 def test_parts_in_other_records_are_filled_in_when_those_arrive(files):
+    del files.records["ZZ000101.1"], files.records["ZZ000102.1"]
     files.add("AA000001.1", 101, **CASES["joined to another record"])
     files.add("AA000002.1", 102, **CASES["CONTIG only"])
     early = files.sync()
@@ -79,7 +80,7 @@ def test_parts_in_other_records_are_filled_in_when_those_arrive(files):
 def test_introns_are_kept_where_the_exemplars_have_them(files):
     (files.folder / "cytb.fasta").write_text(f">exemplar\n{mutated(SPLIT, 0.05, 1)}\n")
     files.configure(genes={"cytb": {"exemplars": "cytb.fasta"}})
-    files.add("AA000001.1", 101, **CASES["intron"])
+    files.add("ZZ000101.1", 101, **CASES["intron"])
     assert files.sync().sequence("Alba_prima") == SPLIT
 
 

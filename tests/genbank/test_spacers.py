@@ -2,8 +2,8 @@
 
 import pytest
 
+from pumper.genbank.finder import GeneFinder
 from pumper.genbank.flatfile import split_entries
-from pumper.genbank.genes import GeneFinder
 from pumper.genbank.markers import GeneNames
 from tests.records.world import Record, dna, other_strand
 

@@ -80,7 +80,7 @@ def test_a_withdrawn_record_leaves_and_returns_as_the_same_taxon(world):
 
 
 def test_a_changed_organism_is_noticed_under_the_same_version_and_date(world):
-    world.add("AA000001.1", 101)
+    world.add("AA000001.1", 101, world.gene(108))
     first = world.sync()
     world.change("AA000001.1", taxid=108)
     world.change("ZZ000102.1", taxid=113)

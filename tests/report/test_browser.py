@@ -40,7 +40,7 @@ def selected(page):
 
 
 def test_a_species_is_found_with_its_records_and_the_changes_lead_to_the_tree(browser, followed):
-    label, _, species, cytb, _ = (followed.latest / "taxa.tsv").read_text().splitlines()[1].split("\t")
+    label, _, species, cytb, *_ = (followed.latest / "taxa.tsv").read_text().splitlines()[1].split("\t")
     changes = json.loads((followed.latest / "changes.json").read_text())
     with opened(browser, followed.iteration(1) / "report.html") as page:
         before = picture(page)

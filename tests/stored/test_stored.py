@@ -44,7 +44,12 @@ def test_the_first_schema_loses_its_copies_and_keeps_everything_else(tmp_path):
     with tarfile.open(Path(__file__).with_name("format-1-0001.tar.xz")) as stored:
         stored.extractall(tmp_path, filter="data")
     project = Project(tmp_path / "project")
-    kept = ["* FROM decisions", "* FROM rollbacks", "* FROM hits", "iteration, gene, status FROM alignments"]
+    kept = [
+        "* FROM decisions",
+        "* FROM rollbacks",
+        "gene, record_id, sequence FROM hits",
+        "iteration, gene, status FROM alignments",
+    ]
     with closing(sqlite3.connect(project.database)) as database, database:
         database.execute("INSERT INTO rollbacks VALUES (1, '2020-01-01T00:00:00Z', 0, 1)")
         before = [sorted(database.execute(f"SELECT {rows}")) for rows in kept]

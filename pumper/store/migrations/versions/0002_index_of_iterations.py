@@ -1,4 +1,4 @@
-"""Iterations are only indexed: the copies of their contents, alignments and trees go. NCBI's summaries are kept."""
+"""Iterations are only indexed: their copies go. NCBI's summaries are kept, and hits gain their provenance."""
 
 import json
 
@@ -33,6 +33,15 @@ def upgrade() -> None:
     for table, values in rows.items():
         if values:
             run(f"INSERT OR REPLACE INTO {table} VALUES ({', '.join('?' * len(values[0]))})", values)
+    _add_provenance()
+
+
+def _add_provenance() -> None:
+    """The next sync reads the bodies again, and then fills in the hits."""
+    op.add_column("record_bodies", sa.Column("edition", sa.Integer(), nullable=False, server_default="1"))
+    numbers = {"checksum": sa.Integer, "start": sa.Integer, "coding": sa.Boolean, "breaks": sa.Integer}
+    for name, kind in (numbers | dict.fromkeys(("organelle", "kind", "voucher", "submitter"), sa.Text)).items():
+        op.add_column("hits", sa.Column(name, kind()))
 
 
 def _create_tables() -> None:

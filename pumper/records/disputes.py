@@ -1,0 +1,150 @@
+"""Compares a sequence with others of its species, and lets the species' relatives decide between two that disagree."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from statistics import median
+from typing import NamedTuple
+
+from pumper.align.anchors import Template, Words
+
+FEWEST_SITES = 80
+FEWEST_DIFFERENCES = 4
+LEAST_DISTANCE = 0.005
+"""Two sequences disagree if they differ at this share of their sites, and at FEWEST_DIFFERENCES or more."""
+ALIEN = 0.3
+"""The distance of two sequences that cover the same stretch, and are too unlike to be laid side by side."""
+MOST_RIVALS = 4
+WITHIN_SPECIES = 0.05
+"""How far apart a species' sequences may be, where no relative gives a scale."""
+
+_words = lru_cache(maxsize=200)(Words)
+
+
+class Witness(NamedTuple):
+    """A sequence of the species, its start on the gene's axis, and a name for its independent submission."""
+
+    sequence: str
+    start: int
+    submission: str
+
+
+class Relative(NamedTuple):
+    """Another species' sequence. `kinship` counts the higher taxa that it shares with the species in dispute."""
+
+    sequence: str
+    kinship: int
+    congener: bool
+
+
+class Dispute(NamedTuple):
+    """The strongest case against a sequence. Each side has a number of submissions, and then of records."""
+
+    rival: int
+    distance: float
+    theirs: tuple[int, int]
+    ours: tuple[int, int]
+
+
+class Ruling(NamedTuple):
+    """`stray` is the side, 0 or 1, that the relatives reject, and `twin` a relative that it nearly equals.
+
+    The sides are `apart` if they are as unlike as different species are.
+    """
+
+    stray: int | None
+    twin: int | None
+    apart: bool
+
+
+def find_dispute(subject: Witness, witnesses: Sequence[Witness]) -> tuple[Dispute | None, bool]:
+    """Return the case of the witnesses that disagree with the subject, unless more submissions bear it out.
+
+    The second result says whether another submission agrees with it.
+    """
+    own, disagrees = _distances(subject, witnesses)
+    confirmed = any(index not in disagrees and witnesses[index].submission != subject.submission for index in own)
+    cases: list[Dispute] = []
+    heard: set[int] = set()
+    for rival in sorted(disagrees, key=lambda index: own[index]):
+        if rival in heard or len(cases) == MOST_RIVALS:
+            continue
+        other, _ = _distances(witnesses[rival], witnesses)
+        theirs = [index for index in disagrees if other.get(index, 0) < own[index] / 2]
+        ours = [at for at in own if (own[at] < other[at] / 2 if at in other else at not in disagrees)]
+        heard.update(theirs)
+        sides = [witnesses[index] for index in theirs], [subject, *(witnesses[index] for index in ours)]
+        against, backing = ((len({each.submission for each in side}), len(side)) for side in sides)
+        cases.append(Dispute(rival, own[rival], against, backing))
+    strongest = max(cases, key=lambda case: (case.theirs[0] - case.ours[0], case.distance), default=None)
+    return strongest if strongest and strongest.theirs[0] >= strongest.ours[0] else None, confirmed
+
+
+def _distances(subject: Witness, witnesses: Sequence[Witness]) -> tuple[dict[int, float], list[int]]:
+    """Return the distance to each witness that overlaps the subject, and those that disagree with it."""
+    template, distances, disagreeing = Template(subject.sequence), {}, []
+    for index, witness in enumerate(witnesses):
+        if witness.sequence == subject.sequence:
+            distances[index] = 0.0
+            continue
+        differences, sites = template.compare(_words(witness.sequence))
+        ends = (each.start + len(each.sequence) for each in (subject, witness))
+        if sites < min(ends) / 4 - max(subject.start, witness.start) / 4 - FEWEST_SITES / 2:
+            distances[index], differences = ALIEN, FEWEST_DIFFERENCES
+        elif sites >= FEWEST_SITES:
+            distances[index] = differences / sites
+        if differences >= FEWEST_DIFFERENCES and distances.get(index, 0) >= LEAST_DISTANCE:
+            disagreeing.append(index)
+    return distances, disagreeing
+
+
+def consult(first: str, second: str, distance: float, relatives: Sequence[Relative]) -> Ruling:
+    """Say which of two sequences, `distance` apart, does not belong to their species, if its relatives can tell."""
+    sides = _shared_stretch(first, second)
+    rows, margin = _to_relatives(sides, relatives), 2.5 / min(map(len, sides))
+    if not rows[0]:
+        return Ruling(None, None, distance > WITHIN_SPECIES)
+    closest = max(relatives[index].kinship for index in rows[0])
+    kin = [min(row[index] for index in row if relatives[index].kinship == closest) for row in rows]
+    nearest = [min(row, key=lambda index: (row[index], -relatives[index].kinship)) for row in rows]
+    least = [row[index] for row, index in zip(rows, nearest, strict=True)]
+    twins = [index if far <= distance / 4 else None for index, far in zip(nearest, least, strict=True)]
+
+    def signs(side: int, other: int) -> tuple[bool, ...]:
+        """The signs that a side is the stray, strongest first."""
+        farther = median(rows[side][index] - rows[other][index] for index in rows[side])
+        return (
+            twins[side] is not None and not relatives[nearest[side]].congener,
+            least[side] + margin < kin[side] and kin[other] + margin < kin[side],  # It is at home among others.
+            farther > max(distance / 2, 0.3 * median(rows[other].values()), margin),  # It is far from everything.
+            twins[side] is not None,
+            kin[other] + margin < 0.6 * kin[side],
+        )
+
+    apart = distance >= 0.75 * min(least)
+    ours, theirs = signs(0, 1), signs(1, 0)
+    if ours == theirs or (not apart and distance <= WITHIN_SPECIES):
+        return Ruling(None, None, apart)
+    stray = int(theirs > ours)
+    return Ruling(stray, twins[stray], True)
+
+
+def _shared_stretch(first: str, second: str) -> tuple[str, str]:
+    """Cut both to their overlap, since a gene's parts evolve at different rates."""
+    blocks = Template(first).blocks(_words(second))
+    if not blocks or blocks[-1].end - blocks[0].start < FEWEST_SITES:
+        return first, second
+    low, high = blocks[0], blocks[-1]
+    return first[low.start + low.shift : high.end + high.shift], second[low.start : high.end]
+
+
+def _to_relatives(sides: tuple[str, str], relatives: Sequence[Relative]) -> list[dict[int, float]]:
+    """Return each side's distances to the relatives that cover at least half of either."""
+    templates = [Template(side) for side in sides]
+    rows: list[dict[int, float]] = [{}, {}]
+    for index, relative in enumerate(relatives):
+        counts = [template.compare(_words(relative.sequence)) for template in templates]
+        most = max(sites for _, sites in counts)
+        if most >= max(FEWEST_SITES, min(map(len, sides)) / 2):
+            for row, (differences, sites) in zip(rows, counts, strict=True):
+                row[index] = differences / sites if sites > most / 4 else ALIEN
+    return rows
