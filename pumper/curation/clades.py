@@ -45,7 +45,7 @@ class Clades:
 
     def count_below(self, tips: Sequence[int] | Nodes, nodes: Nodes | None = None) -> Nodes:
         """Count some tips below each of some nodes, or of all."""
-        places, chosen = np.sort(self.start[tips]), slice(None) if nodes is None else nodes
+        places, chosen = np.sort(self.start[np.asarray(tips, np.intp)]), slice(None) if nodes is None else nodes
         return places.searchsorted(self.end[chosen]) - places.searchsorted(self.start[chosen])
 
     def spread(self, members: Sequence[int], counted: Nodes) -> Spread:

@@ -38,6 +38,7 @@ def check_monophyly(tree: Tree, tips: Sequence[Tip]) -> list[Monophyly]:
     A tip that the taxonomy puts in no taxon of some rank may belong to any, so it is no intruder at that rank.
     """
     clades, rows = Clades(tree), []
+    strayed: set[str] = set()
     taxa = members_by_taxon([tip._replace(lineage=(*tip.lineage, ("species", tip.name))) for tip in tips])
     for rank in RANKS:
         named = {name: members for (its_rank, name), members in taxa.items() if its_rank == rank}
@@ -48,20 +49,25 @@ def check_monophyly(tree: Tree, tips: Sequence[Tip]) -> list[Monophyly]:
             if len(members) == len(tips):
                 rows.append(Monophyly(rank, name, len(members), "whole tree"))
             elif len(members) > 1:
-                rows.append(_judge(rank, name, members, clades, counted))
+                rows.append(_judge(rank, name, members, clades, counted, strayed))
+                strayed.update(rows[-1].strays)
             elif rank != "species":
                 rows.append(Monophyly(rank, name, 1, "one tip"))
     return rows
 
 
-def _judge(rank: str, name: str, members: list[int], clades: Clades, counted: Nodes) -> Monophyly:
+def _judge(rank: str, name: str, members: list[int], clades: Clades, counted: Nodes, strayed: set[str]) -> Monophyly:
+    """`strayed` has the labels of the strays of wider taxa."""
     nodes, own, others = clades.spread(members, counted)
     if not others[-1]:
         return Monophyly(rank, name, len(members), "monophyletic", _highest(clades, nodes[-1:]))
     against = _highest(clades, nodes[(own < len(members)) & (others > 0)])
-    # Of equal cores the widest is taken, so that one tip amid a genus is an intruder and does not make strays.
-    core = clades.tips_below(nodes[::-1][(own - others)[::-1].argmax()])
-    inside, labels = set(core[counted[core] > 0].tolist()), clades.tree.names
+    labels = clades.tree.names
+    # Of equal cores, the one that is at home in the wider taxa is taken. Then it is the widest, so that one tip amid a
+    # genus is an intruder and does not make strays.
+    at_home = clades.count_below([tip for tip in members if labels[tip] not in strayed], nodes)
+    core = clades.tips_below(nodes[np.lexsort((nodes, at_home, own - others))[-1]])
+    inside = set(core[counted[core] > 0].tolist())
     return Monophyly(
         rank,
         name,

@@ -33,6 +33,7 @@ class Root(NamedTuple):
         ambiguity: The best candidate's ancestor deviation over the second's, where lengths chose among them.
         support: That of the root's branch, unless it leads to one tip.
         divides: The rank and name of a widest taxon that lies on both sides, if one does.
+        rivals: What the next best candidate would part from the rest, and what the longest would.
     """
 
     method: Literal["outgroup", "taxonomy", "taxonomy and lengths", "lengths"]
@@ -42,6 +43,7 @@ class Root(NamedTuple):
     ambiguity: float | None = None
     support: int | None = None
     divides: Taxon | None = None
+    rivals: Sequence[str] = ()
 
 
 def find_root(tree: Tree, tips: Mapping[str, Tip], outgroup: Collection[str] = ()) -> tuple[Tree, Root]:
@@ -62,12 +64,14 @@ def find_root(tree: Tree, tips: Mapping[str, Tip], outgroup: Collection[str] = (
     root, length = Root("taxonomy", "firm", []), clades.tree.length[best]
     if others:
         ambiguity = float(deviations.least[best] / deviations.least[others[0]]) if deviations.least[others[0]] else 1.0
+        rivals = others[0], int(candidates[np.nan_to_num(clades.tree.length[candidates]).argmax()])
         root = Root(
             "lengths" if len(candidates) == len(possible) else "taxonomy and lengths",
             "likely" if ambiguity <= CLEAR else "uncertain",
             [],
             len(candidates),
             round(ambiguity, 3),
+            rivals=[_name_sides(_sides(clades, node), ordered)[0] for node in dict.fromkeys(rivals) if node != best],
         )
     # At the very end of its branch the root would be drawn, and read by other programs, as a three-way fork.
     distance = float(np.clip(deviations.distance[best], 0.05 * length, 0.95 * length)) if length > 0 else None
@@ -111,20 +115,28 @@ def _taxa_broken(clades: Clades, tips: Sequence[Tip]) -> tuple[NDArray[np.float6
 def _described(tree: Tree, tips: Sequence[Tip], root: Root) -> Root:
     """Add the sides. A root that the taxonomy contradicts is uncertain, and one on a weak branch not firm."""
     clades = Clades(tree)
-    nodes = sorted(children(tree)[-1], key=lambda node: len(clades.tips_below(node)))
-    support = None if nodes[0] < tree.num_tips or np.isnan(clades.support[nodes[0]]) else int(clades.support[nodes[0]])
+    nodes = children(tree)[-1]
+    support = None if min(nodes) < tree.num_tips or np.isnan(clades.support[nodes[0]]) else int(clades.support[nodes[0]])
     is_weak = root.confidence == "firm" and support is not None and support < WELL_SUPPORTED
-    sides = [clades.tips_below(node).tolist() for node in nodes]
+    sides = _sides(clades, nodes[0])
     divides = None if root.method == "outgroup" else _divided(set(sides[0]), tips)
     confidence = "uncertain" if divides else "likely" if is_weak else root.confidence
     return root._replace(confidence=confidence, sides=_name_sides(sides, tips), support=support, divides=divides)
 
 
+def _sides(clades: Clades, node: int) -> list[list[int]]:
+    """Return the tips on either side of the branch above a node, the fewer first."""
+    row, start, end = clades.row.tolist(), clades.start[node], clades.end[node]
+    return sorted([row[start:end], row[:start] + row[end:]], key=len)
+
+
 def _divided(side: set[int], tips: Sequence[Tip]) -> Taxon | None:
-    """Look at the taxa into which the taxonomy first splits the tips."""
+    """Look at the taxa into which the taxonomy first splits the tips. If they are many, it says little of the root."""
     placed = placed_tips(tips)
     depth = len(shared_taxa(tips[tip].lineage for tip in placed))
     widest = {taxon for tip in placed for taxon in tips[tip].lineage[depth : depth + 1]}
+    if len(widest) > MOST_NAMED:
+        return None
     for taxon, members in sorted(members_by_taxon(tips, placed).items(), key=lambda item: (-len(item[1]), item[0])):
         inside = len(side.intersection(members))
         if taxon in widest and min(inside, len(members) - inside) >= max(DIVIDED * len(members), 2):

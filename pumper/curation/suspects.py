@@ -113,7 +113,9 @@ def _weigh_between_families(tip: Tip, doubt: Doubt, placement: Placement) -> Ver
         return Verdict(False, "unclear", "The record may be mislabelled, or its genus filed in the wrong family.")
     is_clear = doubt.stands_out or placement.astray(tip.label, doubt.taxon).support >= WELL_SUPPORTED
     is_near = doubt.relative is not None and doubt.ratio < (CLEAR if left_its_genus else DECISIVE)
-    return Verdict(is_clear and is_near, "mislabel" if is_near or left_its_genus or doubt.stands_out else "unclear")
+    if is_near or left_its_genus or doubt.stands_out or doubt.relative is None:
+        return Verdict(is_clear and is_near, "mislabel")
+    return Verdict(False, "unclear", "Nothing here is very like it: it may be from outside the clade, or evolve fast.")
 
 
 def _weigh_within_family(tip: Tip, doubt: Doubt) -> Verdict:

@@ -27,7 +27,7 @@ class Report:
         tree: The rooted best tree, labelled with its SH-like support.
         tips: In the order of the tree's names.
         supports: By key of `SUPPORT_TITLES`, a percent for the branch above each node, or NaN.
-        genes: Each gene's `name`, `taxa`, `sites` and `model`.
+        genes: Each gene's `name`, `taxa`, `sites`, `model`, and the mean `length` of its sequences.
         commands: For each suspect, the command that would exclude it.
         changes: The content of changes.json, or None in a first iteration.
         comparison: The rows of comparison.tsv.

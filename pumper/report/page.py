@@ -16,7 +16,7 @@ CHART = (300, 70)
 CAUSES = {
     "mislabel": "likely mislabelled",
     "damage": "may be damaged or misaligned",
-    "unclear": "cause unclear",
+    "unclear": "doubtful",
     "outdated genus": "its genus may be outdated",
     "outdated family": "its family may be outdated",
 }

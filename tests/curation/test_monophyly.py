@@ -26,6 +26,14 @@ def test_intruders_strays_and_the_support_against_a_taxon():
     assert found["d"][:3] == (2, "unresolved", 30)
 
 
+def test_of_two_tips_the_stray_is_the_one_that_has_left_the_family_too():
+    for newick in "((a1,(b1,b2)),(a2,(c1,c2)));", "((a2,(c1,c2)),(a1,(b1,b2)));":
+        tree = parse_newick(newick)
+        lineages = [(("family", "C" if name[0] == "c" else "B"), ("genus", name[0])) for name in tree.names]
+        rows = check_monophyly(tree, [Tip(name, name, one, {}) for name, one in zip(tree.names, lineages, strict=True)])
+        assert {row.name: row.strays for row in rows if row.strays} == {"B": ["a2"], "a": ["a2"]}
+
+
 def test_a_species_is_listed_only_with_several_tips():
     tree = parse_newick("((a1,a2)88,(b,c)70);")
     tips = [Tip(name, f"Emys {name[0]}", (("genus", "Emys"),), {}) for name in tree.names]

@@ -17,6 +17,7 @@ from pumper.support.labels import with_support
 from tests.needs import program
 
 GENES = ("cytb", "COI", "12S")
+FITTED = {"sites": 900, "length": 800, "model": "JC"}
 ODD_NAMES = [
     "<script>alert(1)</script>",
     "</script><img src=x onerror=alert(1)>",
@@ -54,7 +55,7 @@ def made_up_report(tree, names=(), title="Simulata"):
         tree=tree,
         tips=tips,
         supports={"alrt": alrt},
-        genes=[{"name": g, "taxa": sum(g in t.accessions for t in tips), "sites": 900, "model": "JC"} for g in GENES],
+        genes=[{"name": g, "taxa": sum(g in t.accessions for t in tips), **FITTED} for g in GENES],
         suspects=[
             Suspect(t.label, t.accessions["cytb"], ["cytb"], "weak", "unclear", f"Unlike {t.name}.") for t in odd
         ],

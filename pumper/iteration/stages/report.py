@@ -86,7 +86,8 @@ def _genes(work: Work, partitions: list[dict[str, Any]]) -> list[dict[str, Any]]
         own = own or [part for part in partitions if part["name"][:-1] == f"{gene}_pos"]
         model = ", ".join(dict.fromkeys(part["model"] for part in own))
         taxa = sum(gene in tip.accessions for tip in work.taxa.tips.values())
-        genes.append({"name": gene, "taxa": taxa, "sites": sum(part["sites"] for part in own), "model": model})
+        sites, length = sum(part["sites"] for part in own), work.plan.residues[gene] // max(taxa, 1)
+        genes.append({"name": gene, "taxa": taxa, "sites": sites, "length": length, "model": model})
     return genes
 
 
