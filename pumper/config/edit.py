@@ -1,15 +1,16 @@
 """Changes lists in config.yaml for the user, and keeps their comments, their order of keys and their spellings."""
 
+import fcntl
 import io
+import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
 from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from ruamel.yaml.resolver import VersionedResolver
@@ -86,14 +87,10 @@ class ConfigEditor:
 
 
 @contextmanager
-def edit_config(path: Path, lock: Path) -> Iterator[ConfigEditor]:
-    """Save the edits at the end of the block, if the result is a valid config. Else the file stays as it is.
-
-    Editors that name the same `lock` file take turns.
-    """
+def edit_config(path: Path) -> Iterator[ConfigEditor]:
+    """Save the edits at the end of the block, if the result is a valid config. Else the file stays as it is."""
     target = path.resolve()
-    lock.parent.mkdir(exist_ok=True)
-    with FileLock(lock):
+    with _turn(target.parent):
         editor = ConfigEditor(read_text(path, what="config", limit=LARGEST_BYTES), path)
         yield editor
         if editor.is_changed:
@@ -104,6 +101,18 @@ def edit_config(path: Path, lock: Path) -> Iterator[ConfigEditor]:
                 raise InputError(f"The config is unchanged, since the edit would make it invalid: {error}") from None
             write_text(target, text)
             target.chmod(mode)
+
+
+@contextmanager
+def _turn(folder: Path) -> Iterator[None]:
+    """Let editors take turns, where the file system allows. The file is replaced on saving, so its folder is locked."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def _loader_for(text: str) -> YAML:

@@ -116,7 +116,9 @@ def _described(tree: Tree, tips: Sequence[Tip], root: Root) -> Root:
     """Add the sides. A root that the taxonomy contradicts is uncertain, and one on a weak branch not firm."""
     clades = Clades(tree)
     nodes = children(tree)[-1]
-    support = None if min(nodes) < tree.num_tips or np.isnan(clades.support[nodes[0]]) else int(clades.support[nodes[0]])
+    support = (
+        None if min(nodes) < tree.num_tips or np.isnan(clades.support[nodes[0]]) else int(clades.support[nodes[0]])
+    )
     is_weak = root.confidence == "firm" and support is not None and support < WELL_SUPPORTED
     sides = _sides(clades, nodes[0])
     divides = None if root.method == "outgroup" else _divided(set(sides[0]), tips)

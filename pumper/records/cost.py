@@ -3,14 +3,14 @@
 import math
 import os
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from sqlalchemy import Connection
 
-from pumper.config.records import RecordsConfig
+from pumper.config.records import Ncbi, RecordsConfig
 from pumper.errors import PumperError
 from pumper.genbank import download, ncbi
 from pumper.genbank.batches import IDS_AT_ONCE
@@ -21,6 +21,9 @@ from pumper.records.ncbi_search import find_reach
 from pumper.records.ncbi_taxa import load_known
 from pumper.store.records import offered_ids
 
+T = TypeVar("T")
+
+UNKNOWN = "The size of the download is not known"
 LENGTH_CLASSES = (3_000, LARGE)
 """Genes, mitogenomes and plastomes differ so much in size that each kind is counted apart."""
 SAMPLE = 100
@@ -76,15 +79,21 @@ def estimate_cost(config: RecordsConfig, held: int = 0, known: Taxonomy | None =
     Raises:
         PumperError: If NCBI does not answer within `seconds`, or knows no such clade.
     """
-    hurried = config.ncbi.model_copy(
-        update={"attempts": min(config.ncbi.attempts, 3), "backoff": 0, "timeout": seconds}
-    )
-    outcome: list[list[tuple[float, int]] | Exception] = []
+    classes = ask_briefly(config.ncbi, lambda client: _length_classes(client, config, known or Taxonomy()), seconds)
+    total = round(sum(count for count, _ in classes))
+    share = max(total - held, 0) / max(total, 1)
+    return _cost(config, [(count * share, length) for count, length in classes], total)
+
+
+def ask_briefly(settings: Ncbi, question: Callable[[Client], T], seconds: float) -> T:
+    """Put a question to NCBI for which the user is not to be kept waiting."""
+    hurried = settings.model_copy(update={"attempts": min(settings.attempts, 3), "backoff": 0, "timeout": seconds})
+    outcome: list[T | Exception] = []
 
     def ask() -> None:
         try:
             with closing(Client(hurried)) as client:
-                outcome.append(_length_classes(client, config, known or Taxonomy()))
+                outcome.append(question(client))
         except Exception as error:
             outcome.append(error)
 
@@ -94,11 +103,9 @@ def estimate_cost(config: RecordsConfig, held: int = 0, known: Taxonomy | None =
     thread.join(seconds)
     if not outcome:
         raise PumperError(f"NCBI did not answer within {seconds:g} seconds.")
-    if isinstance(classes := outcome[0], Exception):
-        raise classes
-    total = round(sum(count for count, _ in classes))
-    share = max(total - held, 0) / max(total, 1)
-    return _cost(config, [(count * share, length) for count, length in classes], total)
+    if isinstance(answer := outcome[0], Exception):
+        raise answer
+    return answer
 
 
 def describe_cost(config: RecordsConfig, connection: Connection | None = None) -> str:
@@ -107,9 +114,9 @@ def describe_cost(config: RecordsConfig, connection: Connection | None = None) -
     try:
         return str(estimate_cost(config, held, known))
     except GaveUpError as error:
-        return f"The size of the download is not known, since asking {config.ncbi.base_url} failed: {error.cause}."
+        return f"{UNKNOWN}, since asking {config.ncbi.base_url} failed: {error.cause}."
     except PumperError as error:
-        return f"The size of the download is not known. {error}"
+        return f"{UNKNOWN}. {error}"
 
 
 def _length_classes(client: Client, config: RecordsConfig, known: Taxonomy) -> list[tuple[float, int]]:

@@ -102,7 +102,7 @@ def accept(project: Project, names: Sequence[str]) -> list[str]:
 @contextmanager
 def _editing(project: Project) -> Iterator[tuple[ConfigEditor, Known]]:
     refuse_newer(project)
-    with edit_config(project.config, project.work / "config.lock") as editor:
+    with edit_config(project.config) as editor:
         yield editor, Known(project, editor.config)
 
 

@@ -28,7 +28,7 @@ class FileSource:
         self.files: dict[str, Path] = {}
 
     def prepare(self, engine: Engine) -> None:
-        self.files = {_stamp(path): path for pattern in self.source.records for path in _matching(pattern)}
+        self.files = {_stamp(path): path for pattern in self.source.records for path in matching_files(pattern)}
 
     def offer(self, connection: Connection) -> list[str]:
         known = records.known_origins(connection)
@@ -95,7 +95,7 @@ class FileSource:
         yield batch
 
 
-def _matching(pattern: Path) -> list[Path]:
+def matching_files(pattern: Path) -> list[Path]:
     """Expand wildcards, but not in folders that exist under those very names, nor into hidden files."""
     if pattern.is_file():
         return [pattern]
