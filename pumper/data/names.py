@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from pumper.data.text import unquote
 from pumper.errors import InputError
@@ -71,6 +71,11 @@ def safe_labels(names: Iterable[str]) -> list[str]:
         used.add(label)
         labels.append(label)
     return labels
+
+
+def some_names(names: Sequence[str], most: int = 5) -> str:
+    """List the first few names, for a message."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
 
 
 def _left_over(

@@ -5,11 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pumper.data.names import match_names, written_form
+from pumper.data.names import match_names, some_names, written_form
 from pumper.data.tree import Tree, reroot, sum_below, tip_ranges, unroot
 from pumper.errors import PumperWarning
-
-MOST_NAMES_SHOWN = 5
 
 
 def root_tree(tree: Tree, outgroup: Iterable[str] = ()) -> Tree:
@@ -77,8 +75,7 @@ def root_at_midpoint(tree: Tree) -> Tree:
 
 
 def _some(names: list[str]) -> str:
-    more = len(names) - MOST_NAMES_SHOWN
-    return ", ".join(map(repr, names[:MOST_NAMES_SHOWN])) + (f" and {more} more" if more > 0 else "")
+    return some_names([repr(name) for name in names])
 
 
 def _warn(message: str) -> None:

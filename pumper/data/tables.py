@@ -37,7 +37,7 @@ class Table(NamedTuple):
 def read_table(path: FilePath, titles: Mapping[str, Iterable[str]], *, what: str = "table") -> Table:
     """Open a table of any size, whose rows are read as they are asked for.
 
-    `titles` gives each wanted column with the other titles that it may have. Titles match whatever their letter case,
+    `titles` gives each wanted column with other titles that may stand for it. Titles match whatever their letter case,
     punctuation and notes in brackets. The header is the line near the top that holds most of them, with its cells
     parted by tabs, commas, semicolons, bars or spaces. Other columns, empty rows, `#` comments and repeats of the
     header are passed over. The caller checks that the columns it needs are there.
@@ -55,7 +55,10 @@ def read_table(path: FilePath, titles: Mapping[str, Iterable[str]], *, what: str
     index, delimiter, header = found
     places: dict[str, int] = {}
     for place, title in enumerate(header):
-        if (column := column_of.get(_title_key(title))) and places.setdefault(column, place) != place:
+        column = column_of.get(key := _title_key(title))
+        if column is None or (key != _title_key(column) and _title_key(column) in map(_title_key, header)):
+            continue
+        if places.setdefault(column, place) != place:
             raise InputError(
                 f"{source}, line {index + 1}: both {header[places[column]]!r} and {title!r} may head the column "
                 f"{column}. Rename or remove one."

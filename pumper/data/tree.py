@@ -117,6 +117,14 @@ def tips_in_order(tree: Tree) -> list[str]:
     return [tree.names[tip] for tip in np.argsort(tip_ranges(tree)[0][: tree.num_tips])]
 
 
+def spanning_tips(tree: Tree) -> list[list[str]]:
+    """For each node, two tips whose last common ancestor it is."""
+    pairs = [[name, name] for name in tree.names]
+    for below in children(tree)[tree.num_tips :]:
+        pairs.append([pairs[below[0]][0], pairs[below[-1]][0]])
+    return pairs
+
+
 def rename(tree: Tree, new_names: Mapping[str, str]) -> Tree:
     """Rename the tips that are in the mapping."""
     names = tuple(new_names.get(name, name) for name in tree.names)
@@ -164,6 +172,15 @@ def prune(tree: Tree, keep_names: Iterable[str]) -> Tree:
     number[order] = np.arange(len(order))
     names = [tree.names[tip] for tip in tips]
     return Tree.from_parents(names, number[parent][order], np.array(length)[order], [labels[node] for node in order])
+
+
+def contract(tree: Tree, goes: NDArray[np.bool_]) -> Tree:
+    """Make polytomies, by removing the inner branches above the nodes that are marked."""
+    parent, gone = tree.parent.tolist(), set(np.flatnonzero(goes[:-1]).tolist())
+    for node in reversed(range(tree.root)):
+        if parent[node] in gone:
+            parent[node] = parent[parent[node]]
+    return Tree.from_parents(tree.names, parent, tree.length, tree.labels)
 
 
 def unroot(tree: Tree) -> Tree:

@@ -17,7 +17,7 @@ def rows_of(tmp_path, text, encoding="utf-8"):
 @pytest.mark.parametrize(
     "text",
     [
-        "taxon,minimum_age\nEmydidæ,34\nChelidae\n",
+        "taxon,minimum_age,clade\nEmydidæ,34,Cryptodira\nChelidae\n",
         'sep=;\r\nBy taxon;;\r\n;;\r\nNote;CLADE;Minimum age (Ma)\r\n"a;\r\nb";Emydidæ; 34 \r\n;;\r\n;Chelidae;\r\n',
         "# taxon\n\ttaxon\tMin\t\n\tEmydidæ\t34\t\n# gone\t1\n\ttaxon\tMin\t\n\tChelidae\t\t\n",
         "| taxon | min |\n|---|---:|\n| Emydidæ | 34 |\n| Chelidae | |\n",
@@ -36,7 +36,7 @@ def test_rows_know_their_lines(tmp_path):
     ("text", "message"),
     [
         ("Emydidae,34\n", "has no header"),
-        ("taxon,clade\nA,B\n", "line 1: both 'taxon' and 'clade'"),
+        ("taxon,Taxon\nA,B\n", "line 1: both 'taxon' and 'Taxon'"),
         ("taxon,min\nA,3,5\n", "line 2: the row has 3 cells"),
         ('taxon,min\n"A,3\nB,4\n', "line 2: a quote"),
         ('taxon\tmin\n"A\t3\nB"\t4\n', "line 2: a quote"),

@@ -1,0 +1,1 @@
+"""Time trees by penalised likelihood."""
