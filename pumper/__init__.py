@@ -12,11 +12,13 @@ _EXPORTS = {
     "api.biopython": ("alignment_from_biopython", "alignment_to_biopython", "tree_from_biopython", "tree_to_biopython"),
     "api.inference": ("extend_tree", "score_tree", "search_tree"),
     "api.project": ("Iteration", "Project", "open_project"),
+    "api.trees": ("date_tree", "species_tree"),
     "data.alignment": ("Alignment", "Partition"),
     "data.alignment_io": ("read_alignment",),
     "data.newick": ("format_newick", "parse_newick", "read_tree", "read_trees"),
     "data.partitions": ("read_partitions",),
     "data.tree": ("Tree",),
+    "dating.calibrations": ("Calibration", "read_calibrations"),
     "engine.result": ("Result",),
     "errors": ("InputError", "PumperError", "PumperWarning"),
 }

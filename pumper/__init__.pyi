@@ -8,6 +8,8 @@ from pumper.api.inference import search_tree as search_tree
 from pumper.api.project import Iteration as Iteration
 from pumper.api.project import Project as Project
 from pumper.api.project import open_project as open_project
+from pumper.api.trees import date_tree as date_tree
+from pumper.api.trees import species_tree as species_tree
 from pumper.data.alignment import Alignment as Alignment
 from pumper.data.alignment import Partition as Partition
 from pumper.data.alignment_io import read_alignment as read_alignment
@@ -17,6 +19,8 @@ from pumper.data.newick import read_tree as read_tree
 from pumper.data.newick import read_trees as read_trees
 from pumper.data.partitions import read_partitions as read_partitions
 from pumper.data.tree import Tree as Tree
+from pumper.dating.calibrations import Calibration as Calibration
+from pumper.dating.calibrations import read_calibrations as read_calibrations
 from pumper.engine.result import Result as Result
 from pumper.errors import InputError as InputError
 from pumper.errors import PumperError as PumperError

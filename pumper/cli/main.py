@@ -42,6 +42,8 @@ COMMANDS = {
     "search": Command("engine:search", "Search for the maximum-likelihood tree."),
     "evaluate": Command("engine:evaluate", "Fit the model and branch lengths of a given tree."),
     "compare": Command("engine:compare", "Test several trees against each other."),
+    "date": Command("date:date", "Turn a rooted tree and calibrations into a time tree."),
+    "species-tree": Command("species_tree:species_tree", "Find the species tree that fits a set of gene trees best."),
     "compile": Command("engine:compile", "Compile the engine ahead of its first use."),
     "step": Command("step:step", None),
 }

@@ -3,8 +3,13 @@
 import inspect
 
 from pumper.align.update import update_alignment
+from pumper.coalescent import FEW_LOCI
+from pumper.coalescent.species_tree import run_species_tree
 from pumper.data.alignment import Alignment
-from pumper.engine.analysis import Analysis
+from pumper.data.rooting import root_at_midpoint
+from pumper.dating.calibrations import Calibration
+from pumper.dating.time_tree import run_dating
+from pumper.engine.analysis import Analysis, silent
 from pumper.engine.team import serve
 from pumper.kernels.compile import routine
 from pumper.search.commands import run_search
@@ -15,7 +20,7 @@ _ROWS = {"a": "AACCGGTTA", "b": "AACCGGTAA", "c": "ACCAGTTAC", "d": "ACGAGTCAC",
 
 
 def compile_engine(*, everything: bool = False) -> None:
-    """Compile what aligning and a DNA search under gamma need, or every model's kernels too."""
+    """Compile what aligning, dating, species trees and a DNA search under gamma need, or every model's too."""
     update_alignment(_ROWS)  # which runs all of its compiled code, also what finding suspects shares
     routine(inspect.unwrap(serve))  # the toy is too small for a second thread
     for model in ["GTR+G", "GTR", "LG+G", "LG"] if everything else ["GTR+G"]:
@@ -24,3 +29,6 @@ def compile_engine(*, everything: bool = False) -> None:
         result = run_search(analysis, effort=Effort.FAST)
         run_search(analysis, start=result.tree, previous=result.details, effort=Effort.FAST)
         run_evaluation(analysis, result.tree, support=True)
+    root = Calibration(taxon="root", minimum_age=1, maximum_age=1)
+    run_dating(root_at_midpoint(result.tree), [root], 9, lineages={}, seed=1, progress=silent)
+    run_species_tree([result.tree] * FEW_LOCI, seed=1, progress=silent)

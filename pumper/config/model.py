@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from pumper.config.base import Effort, ExistingFile, Section, Size, like
 from pumper.config.cluster import ClusterSettings
+from pumper.config.dating import DatingSettings
 from pumper.config.records import RecordsConfig
 from pumper.config.retain import RetainSettings
 from pumper.config.review import SupportSettings, SuspectSettings, TreeSettings
@@ -73,6 +74,7 @@ class Config(RecordsConfig):
     search: SearchSettings = SearchSettings()
     support: SupportSettings = SupportSettings()
     tree: TreeSettings = TreeSettings()
+    dating: DatingSettings = DatingSettings()
     suspects: SuspectSettings = SuspectSettings()
     cluster: ClusterSettings | None = Field(default=None, description="Leave it out to search on this machine")
     notify: NotifySettings = NotifySettings()

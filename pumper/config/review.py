@@ -14,6 +14,19 @@ class SupportSettings(Section):
     bootstrap: int = Field(default=0, ge=0, le=10_000, description="Bootstrap replicates, each a search of its own")
     gene_trees: bool = Field(default=False, description="Search a tree for each gene, and give gene concordance")
     effort: Effort = Field(default="fast", description="How hard a replicate tries")
+    species_tree: bool = Field(default=False, description="Make a coalescent species tree from the trees of the loci")
+    loci: dict[str, tuple[str, ...]] = Field(
+        default_factory=dict, description="By locus, genes that share one history; organelles need no entry"
+    )
+
+    @model_validator(mode="after")
+    def _each_gene_in_one_locus(self) -> Self:
+        genes = [gene for own in self.loci.values() for gene in own]
+        if self.loci and not self.species_tree:
+            raise ValueError("`loci` serves only the species tree; add `species_tree: true`, or remove it")
+        if twice := [gene for gene in genes if genes.count(gene) > 1]:
+            raise ValueError(f"`loci` names the gene {twice[0]} twice")
+        return self
 
 
 class TreeSettings(Section):

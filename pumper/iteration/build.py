@@ -1,6 +1,6 @@
 """The work folder in which one iteration is built, and the plan that it follows."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -89,6 +89,8 @@ class Plan:
         inputs: Hashes of what the iteration is made from.
         version: The release that made the plan.
         gene_trees: The genes that get a tree of their own.
+        loci: The genes of each locus of the species tree.
+        gene_updates: Those of `gene_searches` that start from the parent's tree.
     """
 
     number: int
@@ -106,6 +108,8 @@ class Plan:
     inputs: dict[str, Any]
     version: str
     gene_trees: list[str]
+    loci: dict[str, list[str]] = field(default_factory=dict)
+    gene_updates: list[str] = field(default_factory=list)
 
     @property
     def genes(self) -> list[str]:
@@ -125,9 +129,14 @@ class Plan:
         return [f"{number + 1:03d}" for number in range(self.settings.get("bootstrap", {}).get("replicates", 0))]
 
     @property
+    def gene_sets(self) -> dict[str, list[str]]:
+        """Each of `gene_trees`, then the other loci. They go by number: a gene's name may not suit a job."""
+        sets = dict.fromkeys([*((gene,) for gene in self.gene_trees), *map(tuple, self.loci.values())])
+        return {f"{number:02d}": list(genes) for number, genes in enumerate(sets, 1)}
+
+    @property
     def gene_searches(self) -> list[str]:
-        """A number for each of `gene_trees`, since a gene's own name need not suit a cluster's job."""
-        return [f"{number + 1:02d}" for number in range(len(self.gene_trees))]
+        return list(self.gene_sets)
 
     @property
     def keeps_optimum(self) -> bool:

@@ -25,6 +25,10 @@ class Contents:
     cells: dict[str, dict[str, str]] = field(default_factory=dict)
     analysis: dict[str, Any] = field(default_factory=dict)
 
+    def taxa_with(self, genes: list[str]) -> set[str]:
+        """The keys of the taxa that have any of these genes."""
+        return {key for gene in genes for key in self.cells.get(gene, ())}
+
 
 def describe(selection: Selection, analysis: dict[str, Any], before: Contents) -> Contents:
     """Hash a selection, giving each taxon the key that it had before."""

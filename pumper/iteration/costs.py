@@ -4,6 +4,7 @@ from pumper.iteration.build import Plan
 
 # Seconds for a million residues of DNA.
 ALIGNMENT, PARSIMONY, SEARCH, SUPPORT = 3.0, 0.2, 3.0, 1.0
+DATING, SPECIES_TREE = 0.001, 0.01  # seconds for a taxon
 EFFORT = {"fast": 0.3, "default": 1.0, "thorough": 4.0}
 PROTEIN = 20
 LEAST_SHARE = 0.04  # of the cost from nothing: what an update takes when next to nothing has changed
@@ -27,7 +28,16 @@ def replicate(plan: Plan) -> float:
 
 
 def gene_tree(plan: Plan) -> float:
-    return SEARCH * _millions(plan) * EFFORT[plan.settings["search"]["effort"]] / len(plan.genes)
+    share = _share(plan) if len(plan.gene_updates) == len(plan.gene_sets) else 1.0
+    return SEARCH * _millions(plan) * share * EFFORT[plan.settings["search"]["effort"]] / max(len(plan.gene_sets), 1)
+
+
+def dating(plan: Plan) -> float:
+    return DATING * plan.num_taxa
+
+
+def species_tree(plan: Plan) -> float:
+    return SPECIES_TREE * plan.num_taxa
 
 
 def support(plan: Plan) -> float:

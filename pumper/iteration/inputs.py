@@ -42,6 +42,17 @@ def from_records(config: Config, selection: Selection) -> Inputs:
     return Inputs(selection, _tree_settings(config) | analysis)
 
 
+def calibration_rows(config: Config) -> list[dict[str, Any]]:
+    """Read and check the table. Its rows stand in the settings, so that saving it in another form is no update."""
+    if config.dating.calibrations is None:
+        return []
+    from pumper.dating.calibrations import check_scale, read_calibrations
+
+    check_scale(calibrations := read_calibrations(config.dating.calibrations))
+    rows = (vars(each) | {"tips": list(each.tips)} for each in calibrations)
+    return [{key: value for key, value in row.items() if key != "line"} for row in rows]
+
+
 def _tree_settings(config: Config) -> dict[str, Any]:
     tree, support = config.tree, config.support
     optional = {
@@ -50,6 +61,8 @@ def _tree_settings(config: Config) -> dict[str, Any]:
         "constraint_rank": tree.constraint_rank,
         "bootstrap": support.bootstrap and {"replicates": support.bootstrap, "effort": support.effort},
         "gene_trees": support.gene_trees,
+        "species_tree": support.species_tree and {"loci": {name: list(genes) for name, genes in support.loci.items()}},
+        "calibrations": calibration_rows(config),
     }
     chosen = {key: value for key, value in optional.items() if value}
     return {"model": config.search.model, "branch_lengths": config.search.branch_lengths, **chosen}

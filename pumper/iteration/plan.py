@@ -1,6 +1,6 @@
 """Decides whether an iteration is due, and whether an unfinished build still stands."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection
 
@@ -11,6 +11,7 @@ from pumper.errors import InputError
 from pumper.iteration.build import Build, Changes, Options, Plan
 from pumper.iteration.contents import Contents, compare, describe
 from pumper.iteration.inputs import Inputs
+from pumper.iteration.loci import find_loci, gene_updates
 from pumper.iteration.stages import steps_of
 from pumper.iteration.starts import choose_starts
 from pumper.store.files import digest, file_digest, read_json
@@ -74,7 +75,9 @@ def propose(project: Project, config: Config, connection: Connection, inputs: In
         gene_trees=[
             gene for gene, cells in contents.cells.items() if config.support.gene_trees and len(cells) >= FEWEST_TAXA
         ],
+        loci=find_loci(config, connection, inputs.selection, FEWEST_TAXA) if config.support.species_tree else {},
     )
+    plan = replace(plan, gene_updates=gene_updates(plan, folder, before, contents, FEWEST_TAXA))
     return Proposal(plan, inputs, before, contents)
 
 

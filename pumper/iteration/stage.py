@@ -25,6 +25,7 @@ class Stage:
         name: That of its steps, their logs, and the module in `stages/` whose `run(work)` or `run(work, part)` it is.
         rule: Snakemake's name for it.
         reads: A step waits for the earlier ones that write these. Files that came with the plan need no mention.
+        may_write: Files that are published if the data allow them, and are otherwise absent.
         parts: What it has a step for, such as each gene. None at all leaves the stage out of an iteration.
         seconds: A rough guess at a step's CPU time, by which small steps come to share a process.
         engine: Whether each step is an engine command, which a cluster can take. `iteration/tasks.py` gives it.
@@ -35,6 +36,7 @@ class Stage:
     rule: str
     reads: tuple[str, ...]
     writes: tuple[str, ...]
+    may_write: tuple[str, ...] = ()
     parts: Callable[[Plan], Sequence[str]] | None = None
     seconds: Callable[[Plan], float] = lambda plan: 0.0
     engine: bool = False
@@ -73,7 +75,7 @@ def list_steps(stages: Iterable[Stage], plan: Plan) -> dict[str, Step]:
             after = dict.fromkeys(name for file in _expand(stage.reads, plan, part) for name in writers_of(file))
             step = Step(stage, part, _expand(stage.writes, plan, part), tuple(after))
             steps[step.name] = step
-            writers |= dict.fromkeys(step.writes, step.name)
+            writers |= dict.fromkeys((*step.writes, *stage.may_write), step.name)
     return steps
 
 

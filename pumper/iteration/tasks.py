@@ -25,7 +25,7 @@ class EngineTask:
     constraint: str | None = None
     effort: str | None = None
     bootstrap: bool = False
-    only_partition: str | None = None
+    only_partition: tuple[str, ...] = ()
     checkpoint: str | None = None
     threads: int = 1
     memory: str | None = None
@@ -38,8 +38,9 @@ class EngineTask:
         words = [self.command, MATRIX]
         for field in fields(self)[1:]:
             option, value = "--" + field.name.replace("_", "-"), getattr(self, field.name)
-            if value is not None and value is not False:
-                words += [option] if value is True else [option, str(value)]
+            for each in value if isinstance(value, tuple) else [value]:
+                if each is not None and each is not False:
+                    words += [option] if each is True else [option, str(each)]
         return words
 
 
@@ -59,9 +60,11 @@ def task_of(step: Step, build: Build) -> EngineTask:
     if step.stage.name == "bootstrap":
         return replace(task, bootstrap=True, effort=plan.settings["bootstrap"]["effort"])
     if step.stage.name == "gene":
-        gene = plan.gene_trees[number - 1]
-        seed = derived_seed(search["seed"], plan.number, gene)
-        return replace(task, seed=seed, partitions=build.whole_genes.name, only_partition=gene, constraint=None)
+        genes = tuple(plan.gene_sets[step.part])
+        seed = derived_seed(search["seed"], plan.number, " ".join(genes))
+        if step.part in plan.gene_updates:
+            task = replace(task, start=f"kept-genes/{step.part}.tree", previous=f"kept-genes/{step.part}.json")
+        return replace(task, seed=seed, partitions=build.whole_genes.name, only_partition=genes, constraint=None)
     start = plan.starts[number - 1]
     if step.stage.name == "start":
         kept = f"kept/{start.tree}.tree" if start.tree else None

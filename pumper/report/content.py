@@ -11,6 +11,7 @@ from pumper.curation.lineages import Tip
 from pumper.curation.monophyly import Monophyly
 from pumper.curation.suspects import Suspect
 from pumper.data.tree import Tree, children, sum_below
+from pumper.engine.result import Result
 
 SUPPORT_TITLES = {"alrt": "SH-like aLRT", "fbp": "Bootstrap", "tbe": "Transfer bootstrap", "gcf": "Gene concordance"}
 
@@ -33,6 +34,8 @@ class Report:
         comparison: The rows of comparison.tsv.
         history: The summaries of the iterations that led here, oldest first, this one included.
         files: The other published files, by relative path.
+        dated: The time tree, if there is one. Its nodes are numbered as those of `tree`.
+        species: The species tree, if there is one.
     """
 
     title: str
@@ -49,6 +52,8 @@ class Report:
     history: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
+    dated: Result | None = None
+    species: Result | None = None
 
     @property
     def new(self) -> set[str]:

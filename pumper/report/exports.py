@@ -3,14 +3,16 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from pumper.data.newick import format_newick
 from pumper.data.tree import Tree
 from pumper.report.content import GENBANK, SUPPORT_TITLES, Report, depths, ladderised, printable
 
+Export = Callable[[Report], Iterable[str]]
 AUSPICE_RANKS = ("order", "family", "genus")
 
 
@@ -30,31 +32,44 @@ def newick(report: Report) -> str:
 
 def nexus(report: Report) -> str:
     """Every kind of support goes in a comment on its node, where FigTree looks for it."""
-    names = ["'" + name.replace("'", "''") + "'" for name in full_names(report)]
-    labels = "".join(f"\t\t{name}\n" for name in names)
-    numbered = ",\n".join(f"\t\t{number} {name}" for number, name in enumerate(names, 1))
+    return annotated_nexus(report.tree, full_names(report), "best", partial(support_at, report))
+
+
+def annotated_nexus(tree: Tree, names: Sequence[str], title: str, notes: Callable[[int], Mapping[str, Any]]) -> str:
+    """`notes` gives the attributes of an inner node."""
+    quoted = ["'" + name.replace("'", "''") + "'" for name in names]
+    labels = "".join(f"\t\t{name}\n" for name in quoted)
+    numbered = ",\n".join(f"\t\t{number} {name}" for number, name in enumerate(quoted, 1))
     return (
         f"#NEXUS\nBEGIN TAXA;\n\tDIMENSIONS NTAX={len(names)};\n\tTAXLABELS\n{labels}\t;\nEND;\n"
-        f"BEGIN TREES;\n\tTRANSLATE\n{numbered}\n\t;\n\tTREE best = [&R] {_annotated(report)}\nEND;\n"
+        f"BEGIN TREES;\n\tTRANSLATE\n{numbered}\n\t;\n\tTREE {title} = [&R] {_annotated(tree, notes)}\nEND;\n"
     )
 
 
 def auspice(report: Report) -> Iterator[str]:
-    """Yield the JSON in pieces. It nests as deep as the tree, which is too deep for `json.dumps`."""
-    tree, below, depth, names = report.tree, ladderised(report.tree), depths(report.tree), full_names(report)
+    depth = depths(report.tree)
+    return auspice_pieces(report, auspice_meta(report), lambda node: {"div": depth[node]})
+
+
+def auspice_pieces(report: Report, meta: dict[str, Any], place: Callable[[int], dict[str, Any]]) -> Iterator[str]:
+    """Yield the JSON in pieces. It nests as deep as the tree, which is too deep for `json.dumps`.
+
+    `place` gives the attributes that say where a node lies on the axis.
+    """
+    tree, below, names = report.tree, ladderised(report.tree), full_names(report)
     status = dict.fromkeys(report.new, "new") | dict.fromkeys(report.suspected, "suspect")
-    yield f'{{"version": "v2", "meta": {json.dumps(_auspice_meta(report))}, "tree": '
+    yield f'{{"version": "v2", "meta": {json.dumps(meta)}, "tree": '
     stack: list[int | str] = ["}\n", tree.root]
     while stack:
         node = stack.pop()
         if isinstance(node, str):
             yield node
         elif node < tree.num_tips:
-            traits = {"div": depth[node], **_tip_traits(report, node, status)}
+            traits = {**place(node), **_tip_traits(report, node, status)}
             yield json.dumps({"name": names[node], "node_attrs": traits})
         else:
-            support = _support_at(report, node)
-            traits = {"div": depth[node], **{key: {"value": value} for key, value in support.items()}}
+            support = support_at(report, node)
+            traits = {**place(node), **{key: {"value": value} for key, value in support.items()}}
             labels = {"labels": {SUPPORT_TITLES[key]: str(value) for key, value in support.items()}}
             yield json.dumps({"name": f"NODE_{node:07d}", "node_attrs": traits, "branch_attrs": labels})[:-1]
             stack.append("]}")
@@ -63,19 +78,18 @@ def auspice(report: Report) -> Iterator[str]:
             stack[-1] = ', "children": ['
 
 
-def _annotated(report: Report) -> str:
-    tree = report.tree
+def _annotated(tree: Tree, notes: Callable[[int], Mapping[str, Any]]) -> str:
     numbers = tuple(str(tip + 1) for tip in range(tree.num_tips))
     # The comments' punctuation would be quoted as a label, so they pass through as placeholders.
     pieces = format_newick(Tree(numbers, tree.parent, tree.length, tuple(f"#{n}#" for n in range(tree.num_nodes))))
     parts = pieces.split("#")
     for place in range(1, len(parts), 2):
-        values = ",".join(f"{key}={value}" for key, value in _support_at(report, int(parts[place])).items())
+        values = ",".join(f"{key}={value}" for key, value in notes(int(parts[place])).items())
         parts[place] = f"[&{values}]" if values else ""
     return "".join(parts)
 
 
-def _support_at(report: Report, node: int) -> dict[str, int]:
+def support_at(report: Report, node: int) -> dict[str, int]:
     return {key: round(values[node]) for key, values in report.supports.items() if not math.isnan(values[node])}
 
 
@@ -88,7 +102,7 @@ def _tip_traits(report: Report, node: int, status: dict[str, str]) -> dict[str, 
     return traits
 
 
-def _auspice_meta(report: Report) -> dict[str, Any]:
+def auspice_meta(report: Report) -> dict[str, Any]:
     present = {rank for lineage in {tip.lineage for tip in report.tips} for rank, _ in lineage}
     categories = [*(rank for rank in AUSPICE_RANKS if rank in present), "status"]
     colourings = [{"key": key, "title": key.capitalize(), "type": "categorical"} for key in categories]

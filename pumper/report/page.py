@@ -9,6 +9,8 @@ from pumper.curation.lineages import Lineage
 from pumper.report.content import GENBANK, SUPPORT_TITLES, Report
 from pumper.report.findings import METHODS
 from pumper.report.rendering import render, script, source_hash, styles
+from pumper.report.species import species_view
+from pumper.report.time_figure import time_view
 
 MOST_ROWS = 300
 """A longer list is cut short on the page, which then names the file that holds all of it."""
@@ -33,7 +35,9 @@ def page(report: Report) -> str:
         data=_data(report),
         script=code,
         script_hash=source_hash(code),
-        styles=styles("base.css", "report.css"),
+        styles=styles("base.css", "report.css", "illustrated.css"),
+        time=report.dated and time_view(report, report.dated),
+        species=report.species and species_view(report, report.species, WELL_SUPPORTED),
         support_titles=SUPPORT_TITLES,
         well_supported=WELL_SUPPORTED,
         share_supported=sum(value >= WELL_SUPPORTED for value in rated) / max(len(rated), 1),

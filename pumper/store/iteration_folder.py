@@ -80,6 +80,11 @@ class IterationFolder:
         return self.path / "state" / "fits.json.gz"
 
     @property
+    def gene_fits(self) -> Path:
+        """The same for each gene tree, by the names of its genes."""
+        return self.path / "state" / "gene_fits.json.gz"
+
+    @property
     def suspects(self) -> Path:
         """The sequences that `suspects.remove` leaves out from here on."""
         return self.path / "state" / "suspects.json.gz"

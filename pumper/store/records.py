@@ -173,6 +173,11 @@ def load_bodies(connection: Connection, ids: Collection[int]) -> list[tuple[int,
     return list(connection.execute(query.order_by(records.c.id)).tuples())
 
 
+def bodies_by_accession(connection: Connection, accessions: Collection[str]) -> Sequence[bytes]:
+    query = select(record_bodies.c.body).join(records).where(records.c.accession.in_(accessions))
+    return connection.scalars(query.order_by(records.c.id)).all()
+
+
 def copies(connection: Connection, accession: str) -> list[tuple[str, str, str, str]]:
     """Return the accession.version, date, organism and title of every copy of an unversioned accession."""
     column = records.c

@@ -11,6 +11,7 @@ from pumper.config import Config
 from pumper.config.load import load_config
 from pumper.errors import EXPECTED, InputError, PumperError, PumperWarning, explain
 from pumper.iteration.build import Options
+from pumper.iteration.inputs import calibration_rows
 from pumper.iteration.models import check_models
 from pumper.store.files import discard_folder
 from pumper.store.format import refuse_newer
@@ -32,6 +33,7 @@ def prepare(project: Project) -> Config:
     try:
         config = load_config(project.config)
         check_models(config)
+        calibration_rows(config)
     except InputError as error:
         if project.logs.is_dir() and not is_busy(project):
             with _logging_warnings(project):

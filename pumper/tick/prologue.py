@@ -14,7 +14,7 @@ from pumper.data.text import write_text
 from pumper.errors import InputError, PumperError
 from pumper.iteration.batches import make_batches
 from pumper.iteration.build import Build, Options
-from pumper.iteration.inputs import Inputs, from_ready, from_records
+from pumper.iteration.inputs import Inputs, calibration_rows, from_ready, from_records
 from pumper.iteration.models import check_models, protein_matrix
 from pumper.iteration.plan import Proposal, describe_proposal, propose, still_stands
 from pumper.iteration.stages import steps_of
@@ -60,7 +60,8 @@ def plan_step(tick: Tick, config: Config, selection: Selection | None, progress:
     if build:
         build.failed.unlink(missing_ok=True)
         # Publishing writes nothing to the build. It is repeated if the iteration has been deleted since.
-        left = [step for step in steps_of(build.plan).values() if not step.is_done(build) or not step.writes]
+        steps = steps_of(build.plan).values()
+        left = [step for step in steps if not step.is_done(build) or step.name == "publish"]
         batches = make_batches(build.plan, left, on_cluster=config.cluster is not None)
         verdict = Verdict(*verdict[:2], build.folder.name, batches, config.search.threads, config.search.memory)
     write_json(tick.verdict_file, verdict._asdict())
@@ -89,6 +90,7 @@ def preview(project: Project, options: Options, progress: Progress) -> str:
     refuse_newer(project)
     config = load_config(project.config)
     check_models(config)
+    calibration_rows(config)
     if config.follows_ncbi:
         return (
             f"The config is valid. A tick would ask NCBI for {', '.join(config.genes)} of {config.clade}, "

@@ -103,13 +103,13 @@ def test_a_killed_tick_submits_no_job_twice(tmp_path, local, scheduler, parent_o
 
 @both_schedulers
 def test_bootstrap_replicates_and_gene_trees_equal_the_local_ones(tmp_path, scheduler):
-    support = {"bootstrap": 2, "gene_trees": True}
+    support = {"bootstrap": 2, "gene_trees": True, "species_tree": True, "loci": {"both": ["gene1", "gene2"]}}
     here = ready_project(tmp_path / "here", search=ONE_START, support=support)
     cluster = real.settings(scheduler, memory="1G")
     there = ready_project(tmp_path / "there", search=ONE_START, support=support, cluster=cluster)
     for project in (here, there):
         tick(project)
-    for name in ("support/bootstrap.trees", "support/gcf.tree", "genes/gene1.tree", "genes/gene2.tree"):
+    for name in ("support/bootstrap.trees", "support/gcf.tree", "genes/gene1.tree", "genes/gene2.tree", "loci.trees"):
         assert (there.latest / name).read_bytes() == (here.latest / name).read_bytes()
     assert {row["task"] for row in real.job_rows(there)} >= {"bootstrap-001", "bootstrap-002", "gene-01", "gene-02"}
     real.check_each_ran_once(scheduler, there)

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from pumper.store.files import discard_folder
+from pumper.store.files import discard_folder, read_json
 from tests.cluster.real import job_rows
 from tests.projects import SMALL_SEARCH, configure, pumper, ready_project, tick, write_rows
 
@@ -44,6 +44,19 @@ def test_a_tick_that_does_not_wait_is_finished_by_a_later_one(mock, project, tmp
     assert len(mock.submitted()) == 2 and not status(moved)["jobs"] and not any((mock.home / "pumper").iterdir())
     assert "Log-likelihood" in (moved.logs / "000/search-01.log").read_text()
     assert pumper("verify", moved.folder).status == 0
+
+
+def test_the_trees_of_loci_are_updated_as_jobs_just_as_here(mock, project, tmp_path):
+    local = ready_project(tmp_path / "local", search=ONE_START)
+    for each in (local, project):
+        configure(each.folder, support={"species_tree": True, "loci": {"both": ["gene1", "gene2"]}})
+        tick(each)
+        write_rows(each.folder, 9)
+        tick(each)
+    for name in ("loci.trees", "species.tree"):
+        assert (project.latest / name).read_bytes() == (local.latest / name).read_bytes()
+    assert read_json(project.latest / "state/gene_fits.json.gz")["gene1 gene2"]["result"]["search"] == "update"
+    assert [row["task"] for row in job_rows(project)].count("gene-01") == 2
 
 
 @pytest.mark.parametrize("change", ["input", "work folder", "workdir"])

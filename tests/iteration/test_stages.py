@@ -68,9 +68,9 @@ def test_searches_side_by_side_divide_the_cores_and_the_free_memory(monkeypatch)
 
 
 def test_an_engine_task_is_a_command_line():
-    task = EngineTask("search", "out", 7, "parts", None, "scaled", only_partition="-12S", bootstrap=True)
+    task = EngineTask("search", "out", 7, "parts", None, "scaled", only_partition=("-12S", "b"), bootstrap=True)
     words = " ".join(replace(task, threads=3).arguments())
-    assert "--seed 7" in words and "--only-partition -12S" in words and "--threads 3" in words
+    assert "--seed 7" in words and "--only-partition -12S --only-partition b" in words and "--threads 3" in words
     assert "--bootstrap --" in words and "--model" not in words and "--start" not in words
 
 

@@ -8,7 +8,8 @@ from pumper.support.labels import with_support
 
 def run(work: Work) -> None:
     folder = work.build.iteration.path
-    trees = [read_tree(work.build.result(f"gene-{part}", "tree")) for part in work.plan.gene_searches]
+    parts = work.plan.gene_searches[: len(work.plan.gene_trees)]
+    trees = [read_tree(work.build.result(f"gene-{part}", "tree")) for part in parts]
     for gene, tree in zip(work.plan.gene_trees, trees, strict=True):
         write_trees([tree], folder / "genes" / f"{gene}.tree")
     percent = gene_concordance(work.best_tree, trees).percent

@@ -22,7 +22,7 @@ def run(work: Work, task: EngineTask) -> str:
         return f"Parsimony score {result.details['parsimony_score']}"
     if task.only_partition:
         genes = read_partitions(folder / task.partitions, analysis.alignment.num_sites)
-        analysis = analysis.only([task.only_partition], among=genes)
+        analysis = analysis.only(task.only_partition, among=genes)
     checkpoints = Checkpoints(folder / task.checkpoint if task.checkpoint else None)
     with checkpoints.stopped_by_signals():
         result = run_search(

@@ -19,9 +19,11 @@ def run(work: Work) -> None:
     # Staged beside its target, because `iterations` may be a link to another file system.
     staging = IterationFolder(target.with_name(f".{target.name}.partial"))
     discard_folder(staging.path)
+    steps = steps_of(build.plan).values()
     for name in [
         *read_json(build.inventory),
-        *(name for step in steps_of(build.plan).values() for name in step.writes),
+        *(name for step in steps for name in step.writes),
+        *(name for step in steps for name in step.stage.may_write if (build.folder / name).exists()),
     ]:
         if name.startswith("iteration/"):
             _link_or_copy(build.folder / name, staging.path / name.removeprefix("iteration/"))

@@ -1,6 +1,7 @@
 """Writes summary.json, the exports and report.html."""
 
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pumper.curation.suspects import Suspect
 from pumper.data.newick import read_tree
 from pumper.data.text import write_text
 from pumper.data.tree import Tree, order_tips
+from pumper.engine.result import Result
 from pumper.errors import PumperError
 from pumper.iteration.stages import steps_of
 from pumper.iteration.summary import summarise
@@ -19,11 +21,12 @@ from pumper.report import exports
 from pumper.report.content import SUPPORT_TITLES, Report
 from pumper.report.figure import figure
 from pumper.report.page import page
+from pumper.report.time_exports import time_exports
 from pumper.store.files import files_under, read_json, write_json
 from pumper.store.iteration_folder import IterationFolder
 from pumper.store.layout import Project
 
-EXPORTS = {
+EXPORTS: dict[str, exports.Export] = {
     "tree.newick": exports.newick,
     "tree.nexus": exports.nexus,
     "tree.svg": figure,
@@ -46,7 +49,9 @@ def run(work: Work) -> None:
     }
     summary |= read_json(build.folder / "root.json")
     write_json(build.iteration.summary, summary)
-    written = {*files_under(folder), *(f"exports/{name}" for name in EXPORTS)}
+    dated = _result(folder / "time")
+    wanted = EXPORTS | time_exports(dated) if dated else EXPORTS
+    written = {*files_under(folder), *(f"exports/{name}" for name in wanted)}
     report = Report(
         title=work.taxa.title,
         summary=summary,
@@ -61,11 +66,21 @@ def run(work: Work) -> None:
         comparison=read_json(build.folder / "comparison.json"),
         history=_history(build.project, summary),
         warnings=_warnings(work),
+        dated=dated,
+        species=_result(folder / "species"),
         files=sorted(name for name in written if not name.startswith(("state/", "report.html"))),
     )
-    for name, export in EXPORTS.items():
+    for name, export in wanted.items():
         write_text(folder / "exports" / name, export(report))
     write_text(folder / "report.html", page(report))
+
+
+def _result(prefix: Path) -> Result | None:
+    """Read `PREFIX.tree` and `PREFIX.json`, if a stage has written them."""
+    if not prefix.with_suffix(".json").exists():
+        return None
+    tree = read_tree(prefix.with_suffix(".tree"))
+    return Result(order_tips(tree, sorted(tree.names)), read_json(prefix.with_suffix(".json")))
 
 
 def _supports(work: Work) -> dict[str, NDArray[np.float64]]:
