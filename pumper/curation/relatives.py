@@ -90,10 +90,12 @@ class Relatives:
         self.usual = self._usual_distances(np.flatnonzero(gene.rows >= 0))
 
     def _usual_distances(self, taxa: NDArray[np.intp]) -> dict[str, float]:
-        """The median distance to the nearest tip of the same genus, of the same family, and of another family."""
+        """The median distance to the nearest other species of the same genus, of the same family, and of another family."""
         sample = taxa[:: len(taxa) // SAMPLE + 1]
+        names = np.unique([tip.name for tip in self.tips], return_inverse=True)[1]
         seen: dict[str, list[float]] = {"genus": [], "family": [], "other family": []}
         for taxon, distance in zip(sample, self.gene.pairs(sample).relative(), strict=True):
+            distance[names == names[taxon]] = np.inf
             for group in self.groups[taxon]:
                 if group.rank in seen:
                     seen[group.rank].append(distance[group.start : group.end].min())
