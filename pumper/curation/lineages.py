@@ -43,6 +43,11 @@ class Tip(NamedTuple):
     mixed: bool = False
     confirmed: frozenset[str] = frozenset()
 
+    @property
+    def voucher(self) -> str:
+        """The specimen, if all its genes are known to come from one."""
+        return "" if self.mixed or len(self.vouchers) < len(self.accessions) else next(iter(self.vouchers.values()), "")
+
     def taxon_at(self, rank: str) -> Taxon | None:
         return next((taxon for taxon in self.lineage if taxon[0] == rank), None)
 

@@ -90,7 +90,7 @@ class Relatives:
         self.usual = self._usual_distances(np.flatnonzero(gene.rows >= 0))
 
     def _usual_distances(self, taxa: NDArray[np.intp]) -> dict[str, float]:
-        """The median distance to the nearest other species of the same genus, of the same family, and of another family."""
+        """The median distance to the nearest other species of the same genus, the same family, and another family."""
         sample = taxa[:: len(taxa) // SAMPLE + 1]
         names = np.unique([tip.name for tip in self.tips], return_inverse=True)[1]
         seen: dict[str, list[float]] = {"genus": [], "family": [], "other family": []}

@@ -106,6 +106,9 @@ class GeneCandidates:
         self._codes: Counter[int] = Counter()
         usable = {record.id: record for record in scope.usable}
         found = [hit for hit in hits.load_hits(connection, name) if hit.record_id in usable]
+        held = ((usable[hit.record_id], hit.checksum) for hit in found)
+        sequences = ((each.accession, scope.placements[each.organism_id].tip.name, checksum) for each, checksum in held)
+        exclusions = exclusions.with_copies(name, sequences)
         annotated = Counter(hit.coding for hit in found if hit.method == ANNOTATION)
         self.coding = self.gene.in_codons or annotated[True] > annotated[False]
         self._usual_genome = GeneNames(name, self.gene.names).genome

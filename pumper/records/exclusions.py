@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -32,9 +34,27 @@ class Removal(NamedTuple):
 
 @dataclass(frozen=True)
 class Exclusions:
-    """Reasons by gene and by the key of an accession or of a user's name for a sequence."""
+    """Reasons by gene and by the key of an accession or of a user's name for a sequence, and the keys vouched for."""
 
     reasons: dict[tuple[str, str], Reason] = field(default_factory=dict)
+    accepted: frozenset[str] = frozenset()
+
+    def with_copies(self, gene: str, sequences: Iterable[tuple[str, str, object]]) -> "Exclusions":
+        """Remove a suspect's copies with it, as a RefSeq record is. Each sequence is an accession, species and hash."""
+        if not self.reasons:
+            return self
+        copies = defaultdict(list)
+        for accession, species, checksum in sequences:
+            copies[species, checksum].append(accession)
+        added = {
+            (gene, exclusion_key(copy)): reason
+            for (species, _), accessions in copies.items()
+            for reason in filter(None, (self.reason(gene, accession) for accession in accessions))
+            if reason.cause is Cause.REMOVED_SUSPECT
+            for copy in accessions
+            if not _is_among(self.accepted, copy, species)
+        }
+        return Exclusions(added | self.reasons, self.accepted)
 
     def reason(self, gene: str, accession: str, *, public: bool = False) -> Reason | None:
         """A `public` accession is GenBank's, and may be listed without its version."""
@@ -52,13 +72,20 @@ def load_exclusions(project: Project, config: "Config") -> Exclusions:
                 reasons[gene, exclusion_key(accession)] = Cause.REMOVED_SUSPECT.of(iteration, evidence)
     for gene, names in config.suspects.exclude.items():
         reasons |= {(gene, exclusion_key(name)): Cause.LISTED_SUSPECT.of() for name in names}
-    return Exclusions(reasons)
+    return Exclusions(reasons, _accepted(config))
 
 
 def is_accepted(config: "Config", accession: str, species: str) -> bool:
     """Whether the user vouches for a sequence."""
-    accepted = {exclusion_key(name) for name in (*config.suspects.accept, *config.filters.force_accessions)}
-    return not accepted.isdisjoint(map(exclusion_key, (accession, unversioned(accession), species)))
+    return _is_among(_accepted(config), accession, species)
+
+
+def _accepted(config: "Config") -> frozenset[str]:
+    return frozenset(map(exclusion_key, (*config.suspects.accept, *config.filters.force_accessions)))
+
+
+def _is_among(keys: frozenset[str], accession: str, species: str) -> bool:
+    return not keys.isdisjoint(map(exclusion_key, (accession, unversioned(accession), species)))
 
 
 def removed_earlier(selection: Selection) -> list[Removal]:

@@ -2,24 +2,29 @@
 
 import difflib
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from pumper.config import Config
+from pumper.config import Config, load_config
 from pumper.config.edit import ConfigEditor, Place, edit_config
 from pumper.config.records import is_accession
 from pumper.errors import InputError, PumperWarning
 from pumper.genbank.record import unversioned
 from pumper.records.exclusions import exclusion_key
+from pumper.records.scope import listed
 from pumper.records.selection import EVERY_GENE, OWN
 from pumper.store.database import open_store
 from pumper.store.decisions import load_last_sync
 from pumper.store.format import refuse_newer
+from pumper.store.hits import load_hits
 from pumper.store.layout import Project
+from pumper.store.records import load_offered
 
 EXCLUDED = ("filters", "exclude_accessions")
 FORCED = ("filters", "force_accessions")
 ACCEPTED = ("suspects", "accept")
+MOST_NAMED = 10
 
 
 class Known:
@@ -79,7 +84,29 @@ def exclude(project: Project, names: Sequence[str], genes: Sequence[str] = ()) -
                 )
             if not (genes or own):
                 lines.append(_enter(editor, EXCLUDED, entry, config.filters.exclude_accessions))
+    _warn_of_copies(project, names, genes)
     return lines
+
+
+def _warn_of_copies(project: Project, names: Sequence[str], genes: Sequence[str]) -> None:
+    """A RefSeq record repeats its source, and the one would simply take the other's place."""
+    if not project.database.exists():
+        return
+    config, meant, copies = load_config(project.config), set(map(str.upper, names)), set[str]()
+    with open_store(project.database) as engine, engine.connect() as connection:
+        offered = {record.id: record for record in load_offered(connection)}
+        for gene in genes or config.genes:
+            gone = {*config.filters.exclude_accessions, *config.suspects.exclude.get(gene, ())}
+            alike = defaultdict(list)
+            for hit in load_hits(connection, gene):
+                if (record := offered.get(hit.record_id)) and hit.bases:
+                    alike[record.organism_id, hit.checksum].append(record.accession)
+            for accessions in (each for each in alike.values() if any(listed(one, meant) for one in each)):
+                copies.update(accession for accession in accessions if not listed(accession, gone))
+    if copies:
+        some = " ".join(sorted(copies)[:MOST_NAMED]) + " ..." * (len(copies) > MOST_NAMED)
+        message = f"Other records of the species have the very same sequence, and may take the place: {some}"
+        warnings.warn(message, PumperWarning, stacklevel=2)
 
 
 def accept(project: Project, names: Sequence[str]) -> list[str]:
@@ -92,8 +119,8 @@ def accept(project: Project, names: Sequence[str]) -> list[str]:
             if public:
                 known.check_record(name, config)
             lines += _withdraw(editor, EXCLUDED, name, config.filters.exclude_accessions, public=public)
-            for gene, listed in config.suspects.exclude.items():
-                lines += _withdraw(editor, ("suspects", "exclude", gene), name, listed, public=public)
+            for gene, entries in config.suspects.exclude.items():
+                lines += _withdraw(editor, ("suspects", "exclude", gene), name, entries, public=public)
             entry = name.upper() if public else name.removeprefix(OWN)
             lines.append(_enter(editor, ACCEPTED, entry, config.suspects.accept))
     return lines
@@ -112,21 +139,21 @@ def _distinct(names: Sequence[str]) -> list[str]:
     return [name for key, name in by_key.items() if key == unversioned(key) or unversioned(key) not in by_key]
 
 
-def _enter(editor: ConfigEditor, place: Place, entry: str, listed: Sequence[str]) -> str:
-    if exclusion_key(entry) in map(exclusion_key, listed):
+def _enter(editor: ConfigEditor, place: Place, entry: str, entries: Sequence[str]) -> str:
+    if exclusion_key(entry) in map(exclusion_key, entries):
         return f"{entry} is in {'.'.join(place)} already."
     editor.add(place, entry)
     return f"Added {entry} to {'.'.join(place)}."
 
 
-def _withdraw(editor: ConfigEditor, place: Place, name: str, listed: Sequence[str], *, public: bool) -> list[str]:
-    """Take back the opposite ruling. `listed` has the list's entries, with those of the files that it names."""
+def _withdraw(editor: ConfigEditor, place: Place, name: str, entries: Sequence[str], *, public: bool) -> list[str]:
+    """Take back the opposite ruling. `entries` are the list's, with those of the files that it names."""
 
     def is_meant(entry: str) -> bool:
         forms = [(entry, name), (unversioned(entry), name), (entry, unversioned(name))][: 3 if public else 1]
         return any(exclusion_key(one) == exclusion_key(other) for one, other in forms)
 
-    expected = sum(map(is_meant, listed))
+    expected = sum(map(is_meant, entries))
     removed = editor.remove(place, is_meant) if expected else []
     if len(removed) < expected:
         raise InputError(

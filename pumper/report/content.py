@@ -1,7 +1,9 @@
 """What is known of an iteration, in the form that the report and the exports are made from."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,7 @@ class Report:
         supports: By key of `SUPPORT_TITLES`, a percent for the branch above each node, or NaN.
         genes: Each gene's `name`, `taxa`, `sites`, `model`, and the mean `length` of its sequences.
         commands: For each suspect, the command that would exclude it.
+        absent: The rows of the table of taxa that have records and no tip.
         changes: The content of changes.json, or None in a first iteration.
         comparison: The rows of comparison.tsv.
         history: The summaries of the iterations that led here, oldest first, this one included.
@@ -47,6 +50,7 @@ class Report:
     suspects: list[Suspect] = field(default_factory=list)
     commands: list[str] = field(default_factory=list)
     monophyly: list[Monophyly] = field(default_factory=list)
+    absent: list[dict[str, Any]] = field(default_factory=list)
     changes: dict[str, Any] | None = None
     comparison: list[dict[str, Any]] = field(default_factory=list)
     history: list[dict[str, Any]] = field(default_factory=list)
@@ -54,6 +58,18 @@ class Report:
     files: list[str] = field(default_factory=list)
     dated: Result | None = None
     species: Result | None = None
+
+    @cached_property
+    def samples(self) -> list[str]:
+        """What tells each tip from the others of its species, if there are any: its voucher, or else a record."""
+        counts = Counter(tip.name for tip in self.tips)
+        return [(tip.voucher or min(tip.accessions.values())) if counts[tip.name] > 1 else "" for tip in self.tips]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [
+            f"{tip.name} {sample}" if sample else tip.name for tip, sample in zip(self.tips, self.samples, strict=True)
+        ]
 
     @property
     def new(self) -> set[str]:

@@ -18,7 +18,7 @@ AUSPICE_RANKS = ("order", "family", "genus")
 
 def full_names(report: Report) -> list[str]:
     """Return the tips' names, and the label of any whose name another shares, since readers refuse those."""
-    names = [" ".join(printable(tip.name).split()) for tip in report.tips]
+    names = [" ".join(printable(name).split()) for name in report.names]
     keys = [name.replace("_", " ").casefold() for name in names]
     counts = Counter(keys)
     return [
@@ -97,6 +97,8 @@ def _tip_traits(report: Report, node: int, status: dict[str, str]) -> dict[str, 
     tip = report.tips[node]
     traits = {rank: {"value": name} for rank, name in tip.lineage if rank in AUSPICE_RANKS}
     traits["status"] = {"value": status.get(tip.label, "established")}
+    if tip.voucher or tip.mixed:
+        traits["voucher"] = {"value": tip.voucher or "several specimens"}
     for gene, accession in tip.accessions.items():
         traits[f"{gene} record"] = {"value": accession} | ({"url": GENBANK + accession} if gene in tip.public else {})
     return traits

@@ -35,10 +35,18 @@ def figure(report: Report) -> str:
     strokes += [f"M{x[node]} {y[below[node][0]]}V{y[below[node][-1]]}" for node in inner]
     new, suspected = report.new, report.suspected
     tips = [
-        (x[node], y[node], tip.name, tip.label in new, tip.label in suspected) for node, tip in enumerate(report.tips)
+        (
+            x[node],
+            y[node],
+            tip.name,
+            "*" if tip.mixed else sample or tip.voucher,
+            tip.label in new,
+            tip.label in suspected,
+        )
+        for node, (tip, sample) in enumerate(zip(report.tips, report.samples, strict=True))
     ]
     bar = 10 ** math.floor(math.log10((max(depth) or 1) / 2))
-    right = math.ceil(max(TREE_WIDTH, *(left + LETTER * len(name) for left, _, name, *_ in tips)))
+    right = math.ceil(max(TREE_WIDTH, *(left + LETTER * len(f"{name} {note}") for left, _, name, note, *_ in tips)))
     brackets, width = _brackets(report, y, right)
     return render(
         "figure.svg.j2",

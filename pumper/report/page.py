@@ -31,7 +31,9 @@ def page(report: Report) -> str:
         "report.html.j2",
         report=report,
         summary=report.summary,
-        names={tip.label: tip.name for tip in report.tips},
+        names=dict(zip(report.tree.names, report.names, strict=True)),
+        num_species=len({tip.name for tip in report.tips}),
+        mixed=[tip.label for tip in report.tips if tip.mixed],
         data=_data(report),
         script=code,
         script_hash=source_hash(code),
@@ -65,11 +67,15 @@ def _data(report: Report) -> dict[str, Any]:
         "parent": tree.parent.tolist(),
         "length": [float(f"{length:.4g}") if length > 0 else 0 for length in tree.length.tolist()],
         "labels": tree.names,
-        "names": [0 if tip.name == tip.label.replace("_", " ") else tip.name for tip in report.tips],
+        "names": [
+            0 if name == label.replace("_", " ") else name for label, name in zip(tree.names, report.names, strict=True)
+        ],
         "taxa": taxa,
         "taxonOf": [numbers[tip.lineage] for tip in report.tips],
         "genes": genes,
         "records": [[tip.accessions.get(gene, 0) for tip in report.tips] for gene in genes],
+        "vouchers": [[tip.vouchers.get(gene, 0) for tip in report.tips] for gene in genes],
+        "mixed": [node for node, tip in enumerate(report.tips) if tip.mixed],
         "own": [
             [node for node, tip in enumerate(report.tips) if gene in tip.accessions and gene not in tip.public]
             for gene in genes

@@ -97,7 +97,7 @@ function setUpLinks() {
     currentTarget.setAttribute("aria-current", "true");
     const { tips, rank, taxon } = currentTarget.dataset;
     if (tips) show(tips.split(" ").map((label) => tree.tipOf.get(label)));
-    else if (rank === "species") show([...tree.names.keys()].filter((tip) => tree.names[tip] === taxon));
+    else if (rank === "species") show([...tree.names.keys()].filter((tip) => tree.names[tip].startsWith(`${taxon} `)));
     else show(tree.tipsOf(tree.taxa.filter((one) => one.rank === rank && one.name === taxon)));
     canvas.scrollIntoView({ block: "nearest" });
   }

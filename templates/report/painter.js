@@ -198,7 +198,8 @@ export class Painter {
       this.setFont(this.fontSize, "600");
       pen.fillStyle = colour.ink;
     }
-    const text = tree.isTip(node) ? title : `${title} (${tree.size[node].toLocaleString("en")})`;
+    const mark = tree.mixed.has(node) ? " *" : "";
+    const text = tree.isTip(node) ? title + mark : `${title} (${tree.size[node].toLocaleString("en")})`;
     pen.fillText(this.shortened(text, this.geneLeft - left - 4), left, y);
   }
 

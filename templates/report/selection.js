@@ -20,7 +20,8 @@ function recordOf(tree, tip, gene) {
   if (!accession) return element("span", { className: "muted" }, "none");
   if (tree.data.own[gene].includes(tip)) return "your own sequence";
   const href = tree.data.genbank + encodeURIComponent(accession);
-  return element("a", { href, target: "_blank", rel: "noopener noreferrer" }, accession);
+  const link = element("a", { href, target: "_blank", rel: "noopener noreferrer" }, accession);
+  return element("span", {}, link, " ", element("span", { className: "muted" }, tree.data.vouchers[gene][tip] || ""));
 }
 
 function describeTip(tree, tip) {
@@ -32,6 +33,7 @@ function describeTip(tree, tip) {
     title,
     lineageOf(tree, tip),
     facts([...genes.map((name, gene) => [name, recordOf(tree, tip, gene)]), ["Branch", tree.data.length[tip]]]),
+    tree.mixed.has(tip) ? element("p", { className: "muted" }, "* Its genes come from several specimens.") : "",
     ...doubts.flatMap(([, headline, evidence, command]) => [
       element("p", {}, element("b", { className: "suspect" }, `${headline}. `), evidence),
       element("code", { className: "config" }, command),

@@ -18,6 +18,7 @@ export class Tree {
     this.size = this.sumBelow(data.labels.keys());
     for (const below of this.children) below.sort((one, other) => this.size[one] - this.size[other]);
     this.added = this.sumBelow(data.added.map((label) => this.tipOf.get(label)));
+    this.mixed = new Set(data.mixed);
     this.suspects = this.sumBelow(data.suspected.map((label) => this.tipOf.get(label)));
   }
 
@@ -93,12 +94,13 @@ export class Tree {
     return taxon.size === this.size[node] ? taxon.name : `Part of ${taxon.name}`;
   }
 
-  /** The tips whose name, accession or higher taxon holds some text. */
+  /** The tips whose name, accession, voucher or higher taxon holds some text. */
   search(text) {
     const wanted = fold(text).trim();
     if (!wanted) return [];
+    const columns = [this.data.labels, ...this.data.records, ...this.data.vouchers];
     this.index ??= this.names.map((name, tip) =>
-      fold([name, this.data.labels[tip], ...this.data.records.map((gene) => gene[tip] || "")].join("\n")),
+      fold([name, ...columns.map((column) => column[tip] || "")].join("\n")),
     );
     const byName = [...this.index.keys()].filter((tip) => this.index[tip].includes(wanted));
     const taxa = this.taxa.filter((taxon) => fold(taxon.name).startsWith(wanted));

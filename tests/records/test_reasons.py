@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from pumper.config import load_config
 from pumper.records.exclusions import Removal, load_exclusions, read_removals, removed_earlier
 from pumper.records.reasons import Cause
@@ -6,6 +8,7 @@ from pumper.store.database import open_store
 from pumper.store.files import write_json
 from pumper.store.iteration_folder import IterationFolder
 from pumper.store.records import count_unneeded, free_unneeded
+from tests.projects import configure, pumper
 
 
 def test_no_two_causes_have_the_same_words():
@@ -27,6 +30,25 @@ def test_suspects_stored_as_sentences_stay_removed(files):
     assert outcome.verdict("ZZ000101.1") == f"excluded: {sentence}"
     write_json(folder.suspects, removed_earlier(outcome.selection))
     assert read_removals(folder) == [Removal("cytb", "ZZ000101.1", "Alba prima", 12, "far from 3: {odd}")]
+
+
+def test_a_suspects_copy_is_removed_with_it_unless_accepted_and_exclude_warns_of_it(files):
+    files.records["NC_000001.1"] = replace(files.records["ZZ000101.1"], accession="NC_000001.1")
+    files.publish()
+    configure(files.project.folder, suspects={"remove": True})
+    files.sync()
+    write_json(IterationFolder(files.project.latest).suspects, [Removal("cytb", "ZZ000101.1", "Alba prima", 1, "odd")])
+
+    def verdict():
+        exclusions = load_exclusions(files.project, load_config(files.project.config))
+        return files.sync(exclusions=exclusions).verdict("NC_000001.1")
+
+    assert "removed as a suspect" in verdict()
+    assert pumper("accept", "NC_000001", "--project", files.project.folder).status == 0
+    assert verdict().startswith("picked")
+    assert "may take the place: NC_000001.1" in pumper("exclude", "ZZ000101", "--project", files.project.folder).err
+    assert "no record ZZ000999" in pumper("exclude", "ZZ000999", "--project", files.project.folder).err
+    assert "is a taxon" in pumper("exclude", "Alba prima", "--project", files.project.folder).err
 
 
 def test_the_ungraded_suspects_of_format_1_are_not_removed(tmp_path):

@@ -62,6 +62,7 @@ def run(work: Work) -> None:
         suspects=suspects,
         commands=found["commands"],
         monophyly=[Monophyly(*row) for row in read_json(build.folder / "monophyly.json")],
+        absent=[row._asdict() for row in work.taxa.absent],
         changes=None if work.plan.parent is None else read_json(folder / "changes.json"),
         comparison=read_json(build.folder / "comparison.json"),
         history=_history(build.project, summary),
