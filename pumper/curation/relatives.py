@@ -116,6 +116,7 @@ class Relatives:
         def compared(other: int) -> Comparison:
             return Comparison(self.tips[other], float(pairs.different[other]), float(pairs.shared[other]))
 
+        has_passed = False
         for group in groups:
             stranger, relative = _nearest_outside(at_most, group), _near_relative(at_most, group)
             if stranger is None:
@@ -128,8 +129,11 @@ class Relatives:
                 if (ratio := float(at_most[witness]) / far) < ESTRANGED:
                     others = _ratio(rest, witness, relative)
                     doubt = Doubt(group.taxon, compared(witness), compared(relative), ratio, others)
-                    if ratio < self._limit(tip, doubt, far, family if family and not family.holds(witness) else None):
+                    left = family if family and not family.holds(witness) and not has_passed else None
+                    if ratio < self._limit(tip, doubt, far, left):
                         return doubt
+            # Once a sequence has passed among its family, a slight oddity in a wider taxon is the whole family's.
+            has_passed |= group is family and not self.placement.astray(self.tips[tip].label, group.taxon).clades
         if family and foreigner is not None and _near_relative(at_most, family) is None:
             ratio = float(at_most[foreigner]) / max(self.usual.get("other family", 0), 1e-9)
             if ratio < INTRUDING and self._intrudes(self.tips[tip], self.tips[foreigner]):

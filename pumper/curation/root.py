@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pumper.curation.clades import WELL_SUPPORTED, Clades
+from pumper.curation.clades import WELL_SUPPORTED, Clades, Nodes
 from pumper.curation.deviation import ancestor_deviations
 from pumper.curation.lineages import Taxon, Tip, members_by_taxon, placed_tips, shared_taxa
 from pumper.data.rooting import root_on_outgroup
@@ -19,6 +19,8 @@ EQUAL = 0.5
 """Roots are equal by the taxonomy if they differ by less than this many taxa."""
 CLEAR = 0.9
 """Branch lengths are clear if the best root's deviation is at most this share of the next best's."""
+TIED = 0.98
+"""From this share on, they are a tie."""
 DIVIDED = 0.1
 """A root divides a taxon if it leaves this share of its tips, and more than one, on either side."""
 MOST_NAMED = 3
@@ -30,10 +32,11 @@ class Root(NamedTuple):
     Attributes:
         sides: What lies on either side, the smaller first.
         candidates: On how many branches the root would suit the taxonomy equally.
-        ambiguity: The best candidate's ancestor deviation over the second's, where lengths chose among them.
+        ambiguity: The candidates' least ancestor deviation over the second least, where lengths chose among them.
         support: That of the root's branch, unless it leads to one tip.
         divides: The rank and name of a widest taxon that lies on both sides, if one does.
-        rivals: What the next best candidate would part from the rest, and what the longest would.
+        rivals: What the two best candidates and the longest would part from the rest, apart from the chosen one.
+        tied: How many candidates are about as good as the best.
     """
 
     method: Literal["outgroup", "taxonomy", "taxonomy and lengths", "lengths"]
@@ -44,6 +47,7 @@ class Root(NamedTuple):
     support: int | None = None
     divides: Taxon | None = None
     rivals: Sequence[str] = ()
+    tied: int = 1
 
 
 def find_root(tree: Tree, tips: Mapping[str, Tip], outgroup: Collection[str] = ()) -> tuple[Tree, Root]:
@@ -60,23 +64,34 @@ def find_root(tree: Tree, tips: Mapping[str, Tip], outgroup: Collection[str] = (
     deviations, below = ancestor_deviations(clades, np.array(settled)), clades.count_below(settled)[:-1]
     possible = np.flatnonzero((below > 0) & (below < len(settled)))
     candidates = possible[broken[possible] < broken[possible].min() + EQUAL]
-    best, *others = candidates[np.argsort(deviations.least[candidates], kind="stable")].tolist()
-    root, length = Root("taxonomy", "firm", []), clades.tree.length[best]
-    if others:
-        ambiguity = float(deviations.least[best] / deviations.least[others[0]]) if deviations.least[others[0]] else 1.0
-        rivals = others[0], int(candidates[np.nan_to_num(clades.tree.length[candidates]).argmax()])
-        root = Root(
-            "lengths" if len(candidates) == len(possible) else "taxonomy and lengths",
-            "likely" if ambiguity <= CLEAR else "uncertain",
-            [],
-            len(candidates),
-            round(ambiguity, 3),
-            rivals=[_name_sides(_sides(clades, node), ordered)[0] for node in dict.fromkeys(rivals) if node != best],
-        )
+    best, root = _choose(clades, ordered, candidates, deviations.least)
+    if len(candidates) == len(possible) > 1:
+        root = root._replace(method="lengths")
+    length = clades.tree.length[best]
     # At the very end of its branch the root would be drawn, and read by other programs, as a three-way fork.
     distance = float(np.clip(deviations.distance[best], 0.05 * length, 0.95 * length)) if length > 0 else None
     rooted = reroot(clades.tree, best, distance)
     return rooted, _described(rooted, ordered, root)
+
+
+def _choose(clades: Clades, tips: Sequence[Tip], candidates: Nodes, deviation: NDArray[np.float64]) -> tuple[int, Root]:
+    """Take the branch with the least deviation. Of several that tie, the longest has most room for a root."""
+    if len(candidates) == 1:
+        return int(candidates[0]), Root("taxonomy", "firm", [])
+    ranked, length = candidates[np.argsort(deviation[candidates], kind="stable")], np.nan_to_num(clades.tree.length)
+    least, second = deviation[ranked[:2]].tolist()
+    tied = ranked[TIED * deviation[ranked] <= least]
+    best, ambiguity = int(tied[length[tied].argmax()]), round(least / second, 3) if second else 1.0
+    rivals = [node for node in dict.fromkeys([*ranked[:2], ranked[length[ranked].argmax()]]) if node != best]
+    return best, Root(
+        "taxonomy and lengths",
+        "likely" if ambiguity <= CLEAR else "uncertain",
+        [],
+        len(candidates),
+        ambiguity,
+        rivals=[_name_sides(_sides(clades, node), tips)[0] for node in rivals],
+        tied=len(tied),
+    )
 
 
 def _balanced(tree: Tree) -> Tree:

@@ -110,7 +110,9 @@ def _weigh_between_families(tip: Tip, doubt: Doubt, placement: Placement) -> Ver
         family and doubt.relative and not placement.astray(doubt.relative.tip.label, family).clades
     )
     if not (doubt.stands_out or left_its_genus or _is_copy(doubt) or not _share_order(tip, doubt.stranger.tip)):
-        return Verdict(False, "unclear", "The record may be mislabelled, or its genus filed in the wrong family.")
+        return Verdict(
+            False, "unclear", f"The record may be mislabelled, or its genus may not belong in {doubt.taxon[1]}."
+        )
     is_clear = doubt.stands_out or placement.astray(tip.label, doubt.taxon).support >= WELL_SUPPORTED
     is_near = doubt.relative is not None and doubt.ratio < (CLEAR if left_its_genus else DECISIVE)
     if is_near or left_its_genus or doubt.stands_out or doubt.relative is None:
@@ -128,7 +130,7 @@ def _weigh_within_family(tip: Tip, doubt: Doubt) -> Verdict:
     if doubt.others is not None and len(set(tip.accessions.values())) > 1:
         return Verdict(False, "outdated genus", "Its other genes agree.")
     if _is_copy(doubt):
-        return Verdict(False, "unclear", f"It may be a misidentified {stranger.name}, or the names may be synonyms.")
+        return Verdict(False, "unclear", "One of the two may be misidentified, or their names may be synonyms.")
     return Verdict(False, "outdated genus", "It is no copy of another species' sequence.")
 
 

@@ -69,7 +69,7 @@ def test_a_deep_ladder_is_rooted():
 def test_the_taxonomy_outweighs_a_long_branch():
     tree = parse_newick("((a:1,b:30)99:1,c:1,((d:1,e:1)99:1,f:1)95:1);")
     rooted, root = find_root(tree, tips_of(tree, Left="abc", Right="def"))
-    assert sides(rooted) == ["abc", "def"] and root == ("taxonomy", "firm", ["Left", "Right"], 1, None, 95, None, ())
+    assert sides(rooted) == ["abc", "def"] and root == ("taxonomy", "firm", ["Left", "Right"], 1, None, 95, None, (), 1)
     assert sides(find_root(tree, tips_of(tree))[0]) == ["acdef", "b"]
 
 
@@ -80,7 +80,8 @@ def test_lengths_choose_among_equals_and_a_near_tie_is_uncertain():
     assert sides(rooted) == ["abcd", "ef"] and root[:2] == ("taxonomy and lengths", "likely") and root.candidates == 3
     assert root.rivals in (["One"], ["Two"])
     tree = parse_newick("((a:1,b:2):1,(c:1,d:2):1,(e:1,f:2):1.01);")
-    assert find_root(tree, tips_of(tree, **groups))[1].confidence == "uncertain"
+    rooted, root = find_root(tree, tips_of(tree, **groups))
+    assert (root.confidence, root.tied) == ("uncertain", 3) and sides(rooted) == ["abcd", "ef"]
 
 
 def test_a_misplaced_tip_or_one_without_a_lineage_does_not_take_the_root():
