@@ -24,9 +24,9 @@ from tests.projects import command, configure, pumper_process, ready_project
 from tests.workflow.kills import check_recovery, kill_tick
 
 
-def timed_tick(project, *options):
+def timed_tick(project, *options, **keywords):
     started = time.perf_counter()
-    ended = pumper_process("run", project.folder, *options)
+    ended = pumper_process("run", project.folder, *options, **keywords)
     assert ended.status == 0, ended.err
     return time.perf_counter() - started
 
@@ -66,6 +66,13 @@ def iguanas(folder, arguments):
             assert real.best_tree(project) == real.best_tree(local)
             real.check_each_ran_once(scheduler, project)
             print(f"{scheduler}, {way}: the same tree in {seconds:.1f} s ({seconds - baseline:+.1f} s)", flush=True)
+    project = new_project(folder / "no-host", **config, cluster={"scheduler": "slurm", "workdir": str(folder / "work")})
+    seconds = timed_tick(project, env=real.slurm_environment())
+    assert real.best_tree(project) == real.best_tree(local)
+    print(f"slurm, no host: the same tree in {seconds:.1f} s ({seconds - baseline:+.1f} s)", flush=True)
+    log = real.run_with_executor(project := new_project(folder / "executor", **config))
+    assert real.best_tree(project) == real.best_tree(local)
+    print(f"Snakemake's SLURM executor: the same tree from {log.count('submitted with SLURM jobid')} jobs")
 
 
 def wall_time(folder, arguments):

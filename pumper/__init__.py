@@ -5,8 +5,6 @@ The names in `__all__` are the Python API. Every submodule is private, apart fro
 
 from importlib import import_module
 
-__version__ = "0.1.0"
-
 # Each is loaded when first used, so that no command waits for a library it does not need. __init__.pyi gives the types.
 _EXPORTS = {
     "api.biopython": ("alignment_from_biopython", "alignment_to_biopython", "tree_from_biopython", "tree_to_biopython"),
@@ -27,6 +25,8 @@ __all__ = [name for names in _EXPORTS.values() for name in names]
 
 
 def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("pumper.version").full_version()
     for module, names in _EXPORTS.items():
         if name in names:
             return getattr(import_module(f"pumper.{module}"), name)

@@ -45,11 +45,11 @@ def _check(project: Project, *, set_up: bool) -> None:
     with progress() as report:
         for name, finding in check_cluster(settings, report, set_up=set_up):
             print(f"{name:<11}ok: {finding}", flush=True)
-    print(f"{settings.host} is ready.")
+    print(f"{settings.machine} is ready.")
 
 
 def _settings(project: Project) -> ClusterSettings:
     settings = load_config(project.config).cluster
     if settings is None:
-        raise InputError(f"{project.config} has no `cluster` section. Add one, with at least `scheduler` and `host`.")
+        raise InputError(f"{project.config} has no `cluster` section. Add one, with at least `scheduler`.")
     return settings

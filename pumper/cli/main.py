@@ -11,9 +11,9 @@ from typing import NamedTuple, NoReturn
 
 import typer
 
-from pumper import __version__
 from pumper.cli.console import show_error, show_warning
 from pumper.errors import EXPECTED, PumperWarning, explain
+from pumper.version import full_version
 
 
 class Command(NamedTuple):
@@ -97,7 +97,7 @@ def _build_app(chosen: str) -> typer.Typer:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"pumper {__version__}")
+        typer.echo(f"pumper {full_version()}")
         raise typer.Exit
 
 

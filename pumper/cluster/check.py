@@ -11,7 +11,7 @@ from pathlib import Path
 from pumper import __version__
 from pumper.cluster.driver import Driver
 from pumper.cluster.errors import UnavailableError
-from pumper.cluster.install import find_folder, find_pumper, install
+from pumper.cluster.install import find_folder, find_pumper, install, runs_own_copy
 from pumper.cluster.jobs import LEAST_JOB_BYTES, Job
 from pumper.cluster.remote import Remote
 from pumper.cluster.shell import Shell
@@ -20,7 +20,7 @@ from pumper.config.cluster import ClusterSettings
 from pumper.progress import Progress
 
 # Somebody is watching, and would rather hear of a fault than wait it out.
-IMPATIENT = {"reconnect": "1s", "retries": 0, "max_wait": "15m", "poll": "5s"}
+IMPATIENT = {"reconnect": "1s", "retries": 0, "max_wait": "15m", "poll": "30s"}
 TINY_ALIGNMENT = ">a\nACGTACGTAC\n>b\nACGTACGTAA\n>c\nACGAACTTAA\n>d\nTCGAACTTGA\n>e\nTCGAGCTTGA\n"
 
 
@@ -37,10 +37,10 @@ def check_cluster(settings: ClusterSettings, progress: Progress, *, set_up: bool
         remote.queue()
         yield "Scheduler", f"{remote.scheduler.title} answers"
         yield "Folder", find_folder(shell, settings.workdir)
-        if set_up:
+        if set_up and not runs_own_copy(settings):
             progress("installing", 0, None)
             install(shell)
-        yield "Version", f"{__version__}, {find_pumper(shell)}"
+        yield "Version", f"{__version__}, {' '.join(find_pumper(shell))}"
         yield "Job", _run_tiny_search(remote, progress, compile_first=set_up)
 
 

@@ -5,6 +5,7 @@ any point, and another driver takes up the same jobs.
 """
 
 import functools
+import math
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -14,19 +15,19 @@ from typing import Protocol
 from pumper.cluster import transfer
 from pumper.cluster.install import find_site
 from pumper.cluster.jobs import Job, State, checksum_file
-from pumper.cluster.remote import Remote, Sighting, Submission
-from pumper.cluster.schedulers import NO_ANSWER, TOO_MANY_JOBS, Listed
-from pumper.cluster.scripts import Scripts
+from pumper.cluster.remote import Remote, Sighting
+from pumper.cluster.schedulers import MAY_PASS, MEMORY_RULE, NO_ANSWER, TOO_MANY_JOBS, Listed
+from pumper.cluster.scripts import MEMORY_REQUESTS, Scripts, Wanted
 from pumper.cluster.shell import excerpt
 from pumper.cluster.tasks import Task
 from pumper.config.cluster import seconds
 from pumper.errors import InputError, PumperError
 
-SHORTEST_PAUSE_SECONDS = 0.5
-# The pause between looks grows with the time spent so far, and so adds this share to it at most.
+SHORTEST_PAUSE_SECONDS = 1.0
+# The pause between looks at the jobs' files grows with the time spent so far, and so adds this share to it at most.
 PAUSE_SHARE = 0.05
 # How long a job may be missing before it is lost: a shared disk may lag, and a busy scheduler be slow to accept it.
-DISK_LAG_SECONDS = 10
+DISK_LAG_SECONDS = 120
 SUBMISSION_SECONDS = 60
 
 
@@ -58,15 +59,22 @@ class Driver:
         self._room = self._settings.max_jobs
         self._sent: set[str] = set()
         self._missing_since: dict[str, float] = {}
+        self._lag = seconds(self._settings.disk_lag) if self._settings.disk_lag else DISK_LAG_SECONDS
+        chosen = self._settings.memory_request
+        self._memory_requests: Sequence[str] = [chosen] if chosen else MEMORY_REQUESTS
+        self._queue_due = -math.inf
+        self._failures_seen: set[str] = set()
 
     def drive(self, *, wait: bool = True, watch: Callable[[], None] = lambda: None) -> bool:
         """Return whether all tasks are done. Without `wait`, return once there is nothing to do but wait."""
-        began = time.monotonic()
-        self._review()
+        began, has_submitted = time.monotonic(), False
+        if self.left or self.open_jobs():
+            self._review()  # also with no jobs: a missing scheduler is best explained before a job is refused for it
         while self.left:
             before = dict(self.jobs)
             if self._submit():
-                self._review()
+                self._review(in_queue=not has_submitted)  # a job that can never start is reported at once
+                has_submitted = True
             watch()
             if not wait and self.jobs == before and not self._missing_since:
                 break
@@ -86,72 +94,112 @@ class Driver:
 
     @functools.cached_property
     def _scripts(self) -> Scripts:
-        self._remote.queue()  # a missing scheduler is best explained before a job is refused for it
-        return Scripts(self._settings, find_site(self._remote), self._owner.memory())
+        return Scripts(self._settings, find_site(self._remote), self._owner.memory(), self._lag)
 
     def _submit(self) -> bool:
         """A task is queued behind those that it needs, so that a tick which does not wait loses no time."""
         latest = {job.task: job for job in self.jobs.values()}
         placed = {job.task: job for job in self.open_jobs() if job.state != State.INTENDED}
-        submissions = []
+        # Filling each place as it comes free would make arrays of one.
+        array_is_due = len(self.left) <= self._room or 2 * len(placed) <= self._room
+        wanted = []
         for name, task in self.left.items():
             awaited = [parent for parent in task.after if parent in self.left]
             if name in placed or len(placed) >= self._room or not placed.keys() >= set(awaited):
                 continue
-            job = latest.get(name)
-            placed[name] = job = job if job and job.is_open else Job.following(job, task, self._remote.folder)
-            submissions.append(Submission(job, self._scripts.render(job, task, awaited), [placed[t] for t in awaited]))
-        if submissions:
+            if array_is_due or not task.in_array:
+                job = latest.get(name)
+                placed[name] = job = job if job and job.is_open else Job.following(job, task, self._remote.folder)
+                wanted.append(Wanted(job, task, [placed[parent] for parent in awaited]))
+        if wanted:
+            submissions = self._scripts.submissions(wanted, self._memory_requests[0])
             coming = {output for task in self.left.values() for output in task.outputs}
-            inputs = {name for job, *_ in submissions for name in self.left[job.task].inputs} - coming
+            inputs = {name for _, task, _ in wanted for name in task.inputs} - coming
             transfer.send(self._remote.shell, self._owner.folder, self._remote.folder, sorted(inputs - self._sent))
             self._sent |= inputs
-            self._update(job for job, *_ in submissions)
+            self._update(job for job, *_ in wanted)
             self._remote.submit(submissions)
-        return bool(submissions)
+        return bool(wanted)
 
-    def _review(self) -> None:
+    def _look(self, jobs: list[Job], in_queue: bool) -> tuple[list[Sighting], bool]:
+        """Jobs tell of their end by a file. The scheduler is asked once in `poll`, or before a job is given up."""
+        if not (in_queue or time.monotonic() >= self._queue_due or any(map(self._is_lost, jobs))):
+            sightings = self._remote.look(jobs, in_queue=False)
+            failures = {job.name for job, seen in zip(jobs, sightings, strict=True) if seen.status not in ("", "0")}
+            if failures <= self._failures_seen:
+                return sightings, False
+            self._failures_seen |= failures
+        sightings = self._remote.look(jobs)
+        self._queue_due = time.monotonic() + seconds(self._settings.poll)
+        return sightings, True
+
+    def _review(self, *, in_queue: bool = False) -> None:
         jobs = self.open_jobs()
-        sightings = list(zip(jobs, self._remote.look(jobs) if jobs else [], strict=True))
-        missing = {job.name for job, seen in sightings if not (seen.listed or seen.status) and _was_sent(job, seen)}
-        self._missing_since = {name: self._missing_since.get(name, time.monotonic()) for name in missing}
+        seen_now, in_queue = self._look(jobs, in_queue)
+        sightings = list(zip(jobs, seen_now, strict=True))
         self._update(_as_seen(job, seen) for job, seen in sightings)
         # Results come first, so that a failure which ends the tick leaves none of them behind.
-        for job, seen in sorted(sightings, key=lambda pair: pair[1].status != "0"):
-            job = self.jobs[job.task, job.attempt]
-            if job.task not in self.left:
-                self._update([replace(job, state=State.DONE)] if seen.status == "0" else [])
-            elif seen.status == "0":
-                self._collect(job)
+        for job, seen in sightings:
+            if seen.status == "0":
+                self._collect(self.jobs[job.task, job.attempt])
+        if in_queue:
+            self._judge([(job, seen) for job, seen in sightings if job.task in self.left and seen.status != "0"])
+        still_open = {job.name for job in self.open_jobs()}
+        self._missing_since = {name: since for name, since in self._missing_since.items() if name in still_open}
+
+    def _judge(self, sightings: list[tuple[Job, Sighting]]) -> None:
+        """Deal with the jobs that have no result. Each is given as it was known before this look at the queue."""
+        self._remote.cancel_listed(
+            [seen.listed for _, seen in sightings if seen.listed and seen.listed.state == "held"]
+        )
+        refused = []
+        for before, seen in sightings:
+            job = self.jobs[before.task, before.attempt]
+            if seen.listed or not _was_sent(before, seen):
+                self._missing_since.pop(job.name, None)
+            if seen.listed and seen.listed.state == "held":
+                self._settle(job, seen.listed.reason)
             elif seen.listed:
-                self._check_waiting(job, seen.listed)
-            elif seen.status or self._is_lost(job):
+                self._check_waiting(job, seen.listed, is_news=before.detail != seen.listed.reason)
+            elif seen.status == "refused":
+                refused.append(job)
+            elif seen.status:
                 self._settle(job, seen.status)
+            elif _was_sent(before, seen):
+                self._missing_since.setdefault(job.name, time.monotonic())
+                if self._is_lost(job):
+                    self._settle(job, "")
+        if refused:
+            self._settle_refusal(refused, self._remote.remains(refused[0], None).log)
 
     def _is_lost(self, job: Job) -> bool:
-        grace = DISK_LAG_SECONDS if job.job_id else SUBMISSION_SECONDS
+        grace = self._lag if job.job_id else max(self._lag, SUBMISSION_SECONDS)
         return job.name in self._missing_since and time.monotonic() - self._missing_since[job.name] >= grace
 
     def _collect(self, job: Job) -> None:
-        remote, outputs = self._remote, self.left[job.task].outputs
-        log = remote.remains(job, None).log
-        self._owner.keep_log(job, log)
-        if not transfer.fetch(remote.shell, remote.folder, self._owner.folder, outputs, checksum_file(job.task)):
-            self._fail(job, "left results that are missing or do not match their checksums", log)
-            return
-        self._owner.finish(self.left.pop(job.task))
+        if task := self.left.get(job.task):
+            remote = self._remote
+            is_whole = transfer.fetch(
+                remote.shell, remote.folder, self._owner.folder, task.outputs, checksum_file(task.name)
+            )
+            self._missing_since.setdefault(job.name, time.monotonic())
+            if not (is_whole or self._is_lost(job)):
+                return  # the status may show before the results do
+            log = remote.remains(job, None).log
+            self._owner.keep_log(job, log)
+            if not is_whole:
+                self._fail(job, "left results that are missing or do not match their checksums", log)
+                return
+            self._owner.finish(self.left.pop(job.task))
         self._update([replace(job, state=State.DONE, detail="")])
 
     def _settle(self, job: Job, status: str) -> None:
-        """Decide what becomes of a job that has left the queue without a result."""
+        """Decide what becomes of a job that has ended without a result, or was held in the state `status`."""
         checkpoint, log = self._remote.remains(job, self.left[job.task].checkpoint)
-        if status == "refused":
-            self._settle_refusal(job, log)
-            return
         self._owner.keep_log(job, log)
         advanced, job = checkpoint not in ("", job.checkpoint), replace(job, checkpoint=checkpoint)
         if status == "postponed":
-            self._update([replace(job, state=State.POSTPONED, detail="")])
+            self._postpone([job], "")
         elif status == str(InputError.exit_status):
             self._give_up([job])
             raise InputError(f"{self._title(job)} refused its input. The end of its log:\n{excerpt(log)}")
@@ -160,23 +208,33 @@ class Driver:
             self._fail(job, f"ended with status {status}{killed}", log)
         elif advanced:
             self._update([replace(job, state=State.STOPPED, detail="to be resumed from its checkpoint")])
+        elif status.isupper():
+            self._fail(job, f"was put on hold by the scheduler ({status}), and so has been cancelled", log)
         else:
             cause = "was stopped before it had saved any progress" if status else "vanished without an exit status"
             self._fail(job, f"{cause}: it was cancelled, its node failed, or `wall_time` or `memory` is too low", log)
 
-    def _settle_refusal(self, job: Job, said: str) -> None:
-        ours = sum(other.is_open and other.job_id is not None for other in self.jobs.values())
-        if TOO_MANY_JOBS.search(said) and ours:
-            self._room = ours
-            self._update([replace(job, state=State.POSTPONED, detail="the site's limit on queued jobs was reached")])
+    def _settle_refusal(self, jobs: list[Job], said: str) -> None:
+        """`jobs` are one job, or the elements of one array. An array that is too long is halved."""
+        room = sum(other.is_open and other.job_id is not None for other in self.jobs.values()) + len(jobs) // 2
+        if TOO_MANY_JOBS.search(said) and room:
+            self._room = room
+            self._postpone(jobs, "the site's limit on queued jobs was reached")
         elif TOO_MANY_JOBS.search(said) or NO_ANSWER.search(said):
-            self._fail(job, "could not be submitted", said)
+            for job in jobs:
+                self._fail(job, "could not be submitted", said)
+        elif MEMORY_RULE.search(said) and len(self._memory_requests) > 1:
+            self._postpone(jobs, f"the site refuses --{self._memory_requests[0]}")
+            self._memory_requests = self._memory_requests[1:]
         else:
-            self._give_up([replace(job, detail="refused")])
+            self._give_up([replace(job, detail="refused") for job in jobs])
             raise InputError(
-                f"{self._remote.scheduler.title} on {self._settings.host} refused the job for {job.task}. "
+                f"{self._remote.scheduler.title} on {self._settings.machine} refused the job for {jobs[0].task}. "
                 f"{self._advice()}\n{excerpt(said)}"
             )
+
+    def _postpone(self, jobs: list[Job], detail: str) -> None:
+        self._update(replace(job, state=State.POSTPONED, detail=detail) for job in jobs)
 
     def _fail(self, job: Job, cause: str, log: str) -> None:
         self._sent.clear()  # the cause may be that inputs were purged
@@ -192,17 +250,22 @@ class Driver:
                 f"The end of its log:\n{excerpt(log)}"
             )
 
-    def _check_waiting(self, job: Job, listed: Listed) -> None:
+    def _check_waiting(self, job: Job, listed: Listed, *, is_news: bool) -> None:
         is_free = not any(task in self.left for task in self.left[job.task].after)
-        overdue = listed.state == "queued" and is_free and job.age > seconds(self._settings.max_wait)
-        if listed.state != "stuck" and not overdue:
+        overdue = listed.state in ("queued", "blocked") and is_free and job.age > seconds(self._settings.max_wait)
+        lasts = listed.state == "blocked" and self._remote.blocked_for(job, anew=is_news) >= MAY_PASS[listed.reason]
+        if not (listed.state == "stuck" or overdue or lasts):
             return
         explanation = self._remote.explain(listed)
         # The others ask for the same, and would be reported one by one even after the settings were corrected.
         queued = [other for other in self.open_jobs() if other.state == State.QUEUED]
         self._remote.cancel(queued)
         self._update(replace(other, state=State.WITHDRAWN) for other in queued)
-        fault = f"has not started in {self._settings.max_wait} (`max_wait`)" if overdue else "can never start"
+        fault = (
+            f"has not started in {self._settings.max_wait} (`max_wait`)"
+            if overdue
+            else "can never start as things stand"
+        )
         raise PumperError(
             f"{self._title(job)} {fault}: {listed.reason}. The queued jobs are cancelled. {self._advice()}\n"
             + excerpt(explanation)
@@ -215,11 +278,12 @@ class Driver:
 
     def _title(self, job: Job) -> str:
         number = f" {job.job_id}" if job.job_id else ""
-        return f"{self._remote.scheduler.title} job{number} ({job.task}) on {self._settings.host}"
+        return f"{self._remote.scheduler.title} job{number} ({job.task}) on {self._settings.machine}"
 
     def _advice(self) -> str:
         queue = f"`queue` ({self._settings.queue})" if self._settings.queue else "`queue`"
-        return f"Check {queue}, `account`, `wall_time`, `threads`, `memory` and `options` under `cluster`."
+        others = "`account`, `wall_time`, `threads`, `memory`, `memory_request` and `options`"
+        return f"Check {queue}, {others} under `cluster`."
 
 
 def _was_sent(job: Job, seen: Sighting) -> bool:

@@ -41,10 +41,10 @@ def route(settings: ClusterSettings) -> list[Hop]:
     path = settings.ssh_config or Path("~/.ssh/config").expanduser()
     try:
         config = paramiko.SSHConfig.from_text(_read_with_includes(path) if path.is_file() else "")
-        return _route(settings, config, settings.host, settings.user, settings.port, settings.proxy_jump, 0)
+        return _route(settings, config, settings.machine, settings.user, settings.port, settings.proxy_jump, 0)
     except (paramiko.SSHException, ValueError) as error:
         raise InputError(
-            f"Cannot work out how to reach {settings.host} from {path}: {error}. Correct it, or set `ssh: system`."
+            f"Cannot work out how to reach {settings.machine} from {path}: {error}. Correct it, or set `ssh: system`."
         ) from None
 
 

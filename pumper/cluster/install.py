@@ -1,5 +1,6 @@
-"""Finds this same version of PUmPER on the cluster, or installs it there."""
+"""Finds this same code on the cluster, or installs it there."""
 
+import sys
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
@@ -9,6 +10,7 @@ import pumper
 from pumper import __version__
 from pumper.cluster import transfer
 from pumper.cluster.errors import UnavailableError
+from pumper.cluster.jobs import run_tag
 from pumper.cluster.remote import Remote
 from pumper.cluster.scripts import Site
 from pumper.cluster.shell import Shell, excerpt
@@ -29,9 +31,16 @@ def find_folder(shell: Shell, folder: str) -> str:
     return shell.require(f"write to {folder} (check `workdir` and your quota)", script).text
 
 
-def find_pumper(shell: Shell) -> str:
-    """Return the absolute path of the remote command, which must be of our version."""
+def runs_own_copy(settings: ClusterSettings) -> bool:
+    """On the login node, jobs run the very files that the tick does, unless the config asks for another copy."""
+    return not (settings.host or settings.pumper or settings.python)
+
+
+def find_pumper(shell: Shell) -> list[str]:
+    """Return the command that jobs run. It must have our version, which holds a digest of the sources."""
     settings = shell.settings
+    if runs_own_copy(settings):
+        return [sys.executable, "-P", "-m", "pumper"]
     candidates = [settings.pumper] if settings.pumper else [f"{_environment(settings)}/bin/pumper", "pumper"]
     script = f"""for name in {join(candidates)}; do
             path=$(type -P -- "$name") || continue
@@ -40,20 +49,21 @@ def find_pumper(shell: Shell) -> str:
         done"""
     path, _, said = shell.run(script, login=True).text.partition("\n")
     if f"pumper {__version__}" in said.splitlines():
-        return path
+        return [path]
     if not path:
         raise UnavailableError(
-            f"There is no {candidates[0]} on {settings.host}. Run `pumper cluster setup`, or correct `cluster.pumper`."
+            f"There is no {candidates[0]} on {settings.machine}. Run `pumper cluster setup`, or correct "
+            "`cluster.pumper`."
         )
     raise UnavailableError(
-        f"{path} on {settings.host} is not version {__version__}, which runs here. Run `pumper cluster setup`. "
+        f"{path} on {settings.machine} is not the code that runs here, {__version__}. Run `pumper cluster setup`. "
         f"Asked for its version, it said:\n{excerpt(said)}"
     )
 
 
 def find_site(remote: Remote) -> Site:
     command = find_pumper(remote.shell)
-    return Site(find_folder(remote.shell, remote.folder), command)
+    return Site(find_folder(remote.shell, remote.folder), command, run_tag(remote.folder))
 
 
 def install(shell: Shell) -> None:
@@ -73,7 +83,7 @@ def install(shell: Shell) -> None:
     reply = shell.run(script, login=True, timeout=INSTALL_SECONDS)
     if reply.status:
         raise PumperError(
-            f"Cannot install into {environment} on {settings.host}. If the login node cannot reach PyPI, name the "
+            f"Cannot install into {environment} on {settings.machine}. If the login node cannot reach PyPI, name the "
             f"site's mirror in a `setup` line, as in `export PIP_INDEX_URL=...`.\n{excerpt(reply.text)}"
         )
 
@@ -119,7 +129,7 @@ def _find_python(shell: Shell) -> str:
     reply = shell.run(f'for name in {join(names)}; do "$name" -c {quote(test)} 2>/dev/null && exit; done', login=True)
     if reply.status:
         raise PumperError(
-            f"There is no Python 3.11 or later on {shell.settings.host}; we tried {', '.join(names)}. Add a `setup` "
+            f"There is no Python 3.11 or later on {shell.settings.machine}; we tried {', '.join(names)}. Add a `setup` "
             "line such as `module load python`, or set `cluster.python`."
         )
     return reply.text.splitlines()[-1]

@@ -40,7 +40,7 @@ class Job:
     def following(cls, earlier: "Job | None", task: Task, run: str) -> "Job":
         """The name tells a job from all others in the queue, so that it can be found again without its id."""
         attempt = earlier.attempt + 1 if earlier else 1
-        content = hashlib.sha256(repr((run, task.name, task.command)).encode()).hexdigest()[:12]
+        content = run_tag(run) + hashlib.sha256(repr((run, task.name, task.command)).encode()).hexdigest()[:8]
         name = f"pumper-{re.sub(r'[^A-Za-z0-9-]', '_', task.name)[:30]}-{content}-{attempt}"
         created = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         return cls(task.name, attempt, name, created, checkpoint=earlier.checkpoint if earlier else "")
@@ -57,6 +57,11 @@ class Job:
     def folder(self) -> str:
         """Holds its script, id, log and exit status. Whoever makes the folder has the sole right to submit the job."""
         return f"jobs/{self.task}/{self.attempt}"
+
+
+def run_tag(run: str) -> str:
+    """What the names of all jobs and arrays of a run have in common."""
+    return hashlib.sha256(run.encode()).hexdigest()[:6]
 
 
 def checksum_file(task: str) -> str:

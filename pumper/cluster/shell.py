@@ -9,11 +9,12 @@ before it writes much.
 import os
 import re
 from collections.abc import Callable
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 from tenacity import Retrying, retry_if_exception_type, stop_before_delay, wait_exponential
 
 from pumper.cluster.errors import DroppedError, UnavailableError
+from pumper.cluster.local_link import LocalLink
 from pumper.cluster.system_link import SystemLink
 from pumper.config.cluster import ClusterSettings, seconds
 
@@ -43,14 +44,28 @@ def excerpt(log: str) -> str:
     return "\n".join(f"  {line[:400]}" for line in lines or ["(nothing)"])
 
 
+class Link(Protocol):
+    def exchange(self, command: str, data: bytes, timeout: float) -> bytes: ...
+
+    def close(self) -> None: ...
+
+
+def _link_to(settings: ClusterSettings) -> Link:
+    if settings.host is None:
+        return LocalLink()
+    if settings.ssh == "system":
+        return SystemLink(settings)
+    from pumper.cluster.paramiko_link import ParamikoLink
+
+    return ParamikoLink(settings)
+
+
 class Shell:
     """`notice` is told of each failure that is about to be retried."""
 
     def __init__(self, settings: ClusterSettings, notice: Callable[[str], None] = lambda message: None) -> None:
-        from pumper.cluster.paramiko_link import ParamikoLink
-
         self.settings = settings
-        self._link = SystemLink(settings) if settings.ssh == "system" else ParamikoLink(settings)
+        self._link = _link_to(settings)
         self._notice = notice
         self._has_answered = False
 
@@ -71,7 +86,7 @@ class Shell:
         """Run a script that must succeed. `what` completes "Cannot ..."."""
         reply = self.run(script, data, login=login)
         if reply.status:
-            raise UnavailableError(f"Cannot {what} on {self.settings.host}:\n{excerpt(reply.text)}")
+            raise UnavailableError(f"Cannot {what} on {self.settings.machine}:\n{excerpt(reply.text)}")
         return reply
 
     def persist(self, action: Callable[[], Result]) -> Result:
@@ -110,8 +125,8 @@ class Shell:
 
     def _cut_short(self, output: bytes, *, begun: bool) -> UnavailableError:
         if begun or not output:
-            return DroppedError(f"The connection to {self.settings.host} ended in the middle of a command.")
+            return DroppedError(f"The connection to {self.settings.machine} ended in the middle of a command.")
         return DroppedError(
-            f"{self.settings.host} did not run our command. Check the `setup` lines, your login files and that it "
+            f"{self.settings.machine} did not run our command. Check the `setup` lines, your login files and that it "
             f"has bash. It said:\n{excerpt(output.decode(errors='replace'))}\n"
         )

@@ -15,7 +15,7 @@ TIMEOUTS = ("ConnectTimeout=30", "ServerAliveInterval=30")
 
 class SystemLink:
     def __init__(self, settings: ClusterSettings) -> None:
-        self._host = settings.host
+        self._host = settings.machine
         flags = {"-F": settings.ssh_config, "-p": settings.port, "-l": settings.user, "-J": settings.proxy_jump}
         self._ssh = ["ssh", *(word for flag, value in flags.items() if value for word in (flag, str(value)))]
         for option, path in {"IdentityFile": settings.key_file, "UserKnownHostsFile": settings.known_hosts}.items():

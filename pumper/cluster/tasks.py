@@ -14,6 +14,7 @@ class Task:
         outputs: Every file that it must leave.
         after: The tasks that must be done first.
         checkpoint: The file from which an interrupted command resumes, if it keeps one.
+        in_array: Whether it is one of many alike, which no other task needs, and so can go in a job array.
     """
 
     name: str
@@ -23,3 +24,4 @@ class Task:
     after: list[str]
     threads: int = 1
     checkpoint: str | None = None
+    in_array: bool = False

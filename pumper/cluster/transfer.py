@@ -39,7 +39,7 @@ def send(shell: Shell, local: Path, remote: str, names: Sequence[str]) -> list[s
         if reply.status == 0:
             return needed
     raise UnavailableError(
-        f"Cannot copy files to {remote} on {shell.settings.host}. Check your quota there.\n{excerpt(reply.text)}"
+        f"Cannot copy files to {remote} on {shell.settings.machine}. Check your quota there.\n{excerpt(reply.text)}"
     )
 
 

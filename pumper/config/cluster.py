@@ -1,9 +1,9 @@
 """The `cluster` section: where the engine's tasks run, and what each job asks for."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from pumper.config.base import ExistingFile, ProjectPath, Section, Size, like
 
@@ -40,7 +40,7 @@ class ClusterSettings(Section):
     """The cluster that runs the engine's tasks."""
 
     scheduler: Literal["slurm", "sge"] = Field(description="The cluster's scheduler")
-    host: Host = Field(description="The login node, or its alias in the ssh config")
+    host: Host | None = Field(default=None, description="The login node, or its ssh alias; else this machine")
     port: int | None = Field(default=None, ge=1, le=65535, description="Its ssh port")
     user: User | None = Field(default=None, description="Your user name there")
     key_file: ProjectPath | None = Field(default=None, description="A private key, tried before all others")
@@ -60,6 +60,9 @@ class ClusterSettings(Section):
     wall_time: Duration = Field(default="12h", description="One job's time limit; a longer search takes several jobs")
     threads: int | None = Field(default=None, ge=1, description="Threads of one search; else `search.threads`")
     memory: Size | None = Field(default=None, description="One job's memory; else the engine's estimate")
+    memory_request: Literal["mem", "mem-per-cpu", "none"] | None = Field(
+        default=None, description="How memory is asked for; else the first of these that the site takes"
+    )
     parallel_environment: Name = Field(default="smp", description="SGE: what provides several threads on one node")
     memory_resource: Name = Field(default="mem_free", description="SGE: the resource by which memory is requested")
     options: list[Line] = Field(default=[], description="More directives, such as `--qos=long`")
@@ -68,7 +71,21 @@ class ClusterSettings(Section):
     max_jobs: int = Field(default=50, ge=1, description="The most jobs queued or running at once")
     retries: int = Field(default=2, ge=0, le=100, description="Further tries of a job that has failed")
     max_wait: Duration = Field(default="7d", description="Time in the queue after which a job is reported")
-    poll: Duration = Field(default="60s", description="The longest pause between two looks at the queue")
+    poll: Duration = Field(default="60s", description="The pause between two looks at the queue")
+    disk_lag: Duration | None = Field(default=None, description="How long a node's files may stay unseen; else 2m")
+
+    @property
+    def machine(self) -> str:
+        """Where jobs are submitted, as messages and records name it."""
+        return self.host or "localhost"
+
+    @model_validator(mode="after")
+    def _ssh_needs_a_host(self) -> Self:
+        keys = ("port", "user", "key_file", "known_hosts", "ssh_config", "proxy_jump", "ssh")
+        given = [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]
+        if given and self.host is None:
+            raise ValueError(f"`{given[0]}` is for ssh, so add `host`, or remove it to submit on this machine")
+        return self
 
     @field_validator("workdir", "pumper", "python")
     @classmethod

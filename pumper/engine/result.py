@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pumper import __version__
 from pumper.data.newick import format_newick
 from pumper.data.text import read_text, write_text
 from pumper.data.tree import Tree
 from pumper.errors import InputError
+from pumper.version import full_version
 
 LENGTH_DIGITS = 10
 
@@ -35,7 +35,7 @@ class Result:
 
 
 def write_details(prefix: str | Path, details: dict[str, Any]) -> None:
-    write_text(f"{prefix}.json", json.dumps({"version": __version__, **details}, indent=1) + "\n")
+    write_text(f"{prefix}.json", json.dumps({"version": full_version(), **details}, indent=1) + "\n")
 
 
 def read_details(path: str | Path) -> dict[str, Any]:

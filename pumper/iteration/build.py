@@ -18,12 +18,13 @@ MOVE_THE_OPTIMUM = {"model", "branch_lengths", "partitions", "constraint", "cons
 
 
 class Options(NamedTuple):
-    """The options of `pumper run`. `as_of` is an ISO date."""
+    """The options of `pumper run`. `as_of` is an ISO date. A `spread` tick has an executor on other machines."""
 
     as_of: str | None = None
     force: bool = False
     scratch: bool = False
     wait: bool = True
+    spread: bool = False
 
 
 class Batch(NamedTuple):

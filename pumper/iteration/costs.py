@@ -7,6 +7,7 @@ ALIGNMENT, PARSIMONY, SEARCH, SUPPORT = 3.0, 0.2, 3.0, 1.0
 DATING, SPECIES_TREE = 0.001, 0.01  # seconds for a taxon
 EFFORT = {"fast": 0.3, "default": 1.0, "thorough": 4.0}
 PROTEIN = 20
+VECTOR_BYTES = 150  # for a residue of DNA
 LEAST_SHARE = 0.04  # of the cost from nothing: what an update takes when next to nothing has changed
 REACH = 4  # a changed taxon costs as much as this many in a start from nothing
 
@@ -42,6 +43,11 @@ def species_tree(plan: Plan) -> float:
 
 def support(plan: Plan) -> float:
     return SUPPORT * _millions(plan) * _share(plan)
+
+
+def vector_megabytes(plan: Plan) -> int:
+    """About the most that the likelihood's vectors can take. With less, the engine recomputes some."""
+    return round(VECTOR_BYTES * _millions(plan, protein=5))
 
 
 def _millions(plan: Plan, protein: int = PROTEIN) -> float:

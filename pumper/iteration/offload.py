@@ -100,7 +100,8 @@ class _BuildOwner:
                 memory = format_size(max(least, parse_size(settings.memory) - OVERHEAD_BYTES))
             task = replace(task, threads=settings.threads or search.threads, memory=memory)
         outputs, after = list(step.writes), list(step.after)
-        return Task(step.name, task.arguments(), task.inputs, outputs, after, task.threads, task.checkpoint)
+        in_array = step.stage.name in ("bootstrap", "gene")
+        return Task(step.name, task.arguments(), task.inputs, outputs, after, task.threads, task.checkpoint, in_array)
 
     def finish(self, task: Task) -> None:
         for output in task.outputs:
@@ -144,7 +145,7 @@ def _run_of(build: Build, settings: ClusterSettings) -> Run:
     """A run's name is random, so that projects can share a `workdir`, and a build begun anew meets no old job."""
 
     def named(name: str) -> Run:
-        return Run(name, settings.host, settings.scheduler, f"{settings.workdir}/run-{name}")
+        return Run(name, settings.machine, settings.scheduler, f"{settings.workdir}/run-{name}")
 
     if build.cluster_run.exists() and (run := Run(*read_json(build.cluster_run))) == named(run.name):
         return run
@@ -164,7 +165,7 @@ def _clear(shell: Shell, engine: Engine, runs: list[Run]) -> None:
 
 def _clear_run(shell: Shell, engine: Engine, run: Run) -> int:
     jobs = [job for row in load_jobs(engine, run) if (job := Job(**row)).is_open]
-    if run.host == shell.settings.host:
+    if run.host == shell.settings.machine:
         remote = Remote(shell, run.scheduler, run.folder)
         remote.cancel(jobs)
         remote.remove()

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection
 
-from pumper import __version__
 from pumper.config import Config
 from pumper.config.records import RecordsConfig
 from pumper.errors import InputError
@@ -18,6 +17,7 @@ from pumper.store.files import digest, file_digest, read_json
 from pumper.store.iteration_folder import IterationFolder
 from pumper.store.iterations import current_iteration, iteration_numbers
 from pumper.store.layout import Project
+from pumper.version import RELEASE
 
 FEWEST_TAXA = 4
 # In a ready alignment these change with every new row, which `update.min_new` is there to hold back.
@@ -71,7 +71,7 @@ def propose(project: Project, config: Config, connection: Connection, inputs: In
             "taxa": digest(contents.labels),
             "sequences": {gene: digest(cells) for gene, cells in contents.cells.items()},
         },
-        version=__version__,
+        version=RELEASE,
         gene_trees=[
             gene for gene, cells in contents.cells.items() if config.support.gene_trees and len(cells) >= FEWEST_TAXA
         ],

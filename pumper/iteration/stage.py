@@ -14,6 +14,10 @@ ONCE = [""]
 """The parts of a stage that has a single step."""
 
 
+def _negligible(plan: Plan) -> float:
+    return 0.0
+
+
 @dataclass(frozen=True)
 class Stage:
     """A row of the table of stages.
@@ -38,9 +42,14 @@ class Stage:
     writes: tuple[str, ...]
     may_write: tuple[str, ...] = ()
     parts: Callable[[Plan], Sequence[str]] | None = None
-    seconds: Callable[[Plan], float] = lambda plan: 0.0
+    seconds: Callable[[Plan], float] = _negligible
     engine: bool = False
     fills_cores: bool = False
+
+    @property
+    def is_heavy(self) -> bool:
+        """A stage that has a cost runs on another machine, if Snakemake has an executor for that."""
+        return self.seconds is not _negligible
 
     @property
     def module(self) -> ModuleType:

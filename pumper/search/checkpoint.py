@@ -11,10 +11,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from pumper import __version__
 from pumper.engine.models import Model
 from pumper.errors import PumperError
 from pumper.search.state import Snapshot, load_checkpoint, save_checkpoint
+from pumper.version import RELEASE
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Checkpoints:
         """Name the search by all that decides its result, and return its saved state if there is one."""
         if self.path is None:
             return None
-        digest = hashlib.sha256(repr((__version__, settings)).encode())
+        digest = hashlib.sha256(repr((RELEASE, settings)).encode())
         for array in arrays:
             digest.update(array.data)
         self._identity = digest.hexdigest()

@@ -4,10 +4,10 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from pumper import __version__
 from pumper.errors import InputError, PumperError
 from pumper.store.files import read_json
 from pumper.store.layout import Project
+from pumper.version import RELEASE
 
 REVISIONS = ("0001", "0002")
 """The database's alembic revisions, oldest first. Listing them here spares every tick the import of alembic."""
@@ -36,6 +36,6 @@ def check_revision(database: Path, revision: str) -> None:
 
 def _too_new(path: Path, version: object) -> PumperError:
     return InputError(
-        f"{path} is in format {version}, which is newer than PUmPER {__version__} can read. "
+        f"{path} is in format {version}, which is newer than PUmPER {RELEASE} can read. "
         "Install the newer PUmPER that wrote it: update your checkout, and run `pip install .` there."
     )

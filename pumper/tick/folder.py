@@ -1,6 +1,7 @@
 """One tick's own folder, through which its processes talk to the one that leads it."""
 
 import json
+import math
 import os
 import time
 from collections.abc import Sequence
@@ -10,10 +11,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pumper.engine.memory import parse_size
 from pumper.errors import InputError, PumperError
 from pumper.iteration.build import Batch, Build, Options
+from pumper.iteration.costs import vector_megabytes
 from pumper.store.files import read_json, write_json
 from pumper.store.layout import Project
+
+PROCESS_MEGABYTES = 1000
 
 
 class Verdict(NamedTuple):
@@ -117,6 +122,15 @@ class Tick:
     def build(self) -> Build | None:
         verdict = self.verdict()
         return Build(self.project.work / verdict.build) if verdict and verdict.build else None
+
+    @cached_property
+    def megabytes(self) -> int:
+        """What a job asks for. On another machine that must hold the likelihood's vectors too."""
+        verdict, build = self.verdict(), self.build()
+        if not (self.options.spread and verdict and build):
+            return PROCESS_MEGABYTES
+        cap = parse_size(verdict.memory) >> 20 if verdict.memory else math.inf
+        return PROCESS_MEGABYTES + int(min(cap, vector_megabytes(build.plan)))
 
     def publishes(self) -> bool:
         """Tell whether an iteration is due, and is not left waiting for the cluster."""

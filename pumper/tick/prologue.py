@@ -62,7 +62,7 @@ def plan_step(tick: Tick, config: Config, selection: Selection | None, progress:
         # Publishing writes nothing to the build. It is repeated if the iteration has been deleted since.
         steps = steps_of(build.plan).values()
         left = [step for step in steps if not step.is_done(build) or step.name == "publish"]
-        batches = make_batches(build.plan, left, on_cluster=config.cluster is not None)
+        batches = make_batches(build.plan, left, on_cluster=config.cluster is not None, spread=tick.options.spread)
         verdict = Verdict(*verdict[:2], build.folder.name, batches, config.search.threads, config.search.memory)
     write_json(tick.verdict_file, verdict._asdict())
     return verdict

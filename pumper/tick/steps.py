@@ -1,5 +1,6 @@
 """What a job of the workflow runs: the sync, the plan, the cluster's share of a build, or a batch of its steps."""
 
+import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -14,6 +15,8 @@ from pumper.iteration.tasks import task_of
 from pumper.iteration.work import Work
 from pumper.progress import Progress
 from pumper.tick.folder import Tick
+
+DISK_LAG_SECONDS = 120
 
 
 class Attendant(Protocol):
@@ -44,12 +47,22 @@ def run_job(tick: Tick, name: str, attendant: Attendant, *, threads: int, neighb
         work, steps = Work(build, attendant.progress, threads, verdict.memory, neighbours), steps_of(build.plan)
         for step in (steps[own] for own in verdict.batch(name).steps):
             with attendant.step(tick.project.logs / build.folder.name / f"{step.name}.log") as warnings:
+                if tick.options.spread:
+                    _await_files(build, [file for earlier in step.after for file in steps[earlier].writes])
                 arguments = [task_of(step, build)] if step.stage.engine else [step.part] if step.part else []
                 if line := step.stage.module.run(work, *arguments):
                     attendant.notice(line)
                 build.mark_done(step.name, warnings)
     is_last = name == verdict.batches[-1].name
     write_text(tick.receipt(build.folder.name, name), build.iteration.best_tree.read_text() if is_last else "")
+
+
+def _await_files(build: Build, names: list[str]) -> None:
+    """Snakemake waits only for a job's receipt, and NFS may show what else another machine wrote later still."""
+    deadline = time.monotonic() + DISK_LAG_SECONDS
+    for name in names:
+        while not (build.folder / name).exists() and time.monotonic() < deadline:
+            time.sleep(1)
 
 
 def _open(tick: Tick, name: str, attendant: Attendant) -> None:

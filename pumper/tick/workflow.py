@@ -21,6 +21,9 @@ from pumper.tick.lock import join
 POLL_SECONDS = 0.2
 GRACE_SECONDS = 10
 SNAKEMAKE_LOGS_KEPT = 10
+TICK_VARIABLE = "PUMPER_TICK"
+"""Tells a job on another machine which tick it belongs to."""
+_OWN_TICK = Tick.new(Project(Path())).name  # one name serves all projects of a workflow
 
 
 def run_snakemake(tick: Tick, cores: int, watch: Callable[[], None]) -> None:
@@ -69,18 +72,22 @@ class SnakemakeTick:
     Args:
         config: Snakemake's config: `project` (a folder) and the options of `pumper run`, or the `tick` to join.
         main: Whether ours is the main Snakefile, and not a module of another.
+        remote: Whether this Snakemake only runs one job on another machine, for the one that holds the lock.
     """
 
-    def __init__(self, config: Mapping[str, Any], *, main: bool) -> None:
+    def __init__(self, config: Mapping[str, Any], *, main: bool, remote: bool) -> None:
         project = Project(Path(config.get("project", ".")))
-        self.tick = Tick(project, config["tick"]) if "tick" in config else Tick.new(project)
+        name = os.environ[TICK_VARIABLE] if remote else config.get("tick", _OWN_TICK)
+        os.environ[TICK_VARIABLE] = name
+        self.tick = Tick(project, name)
         self._config, self._main = config, main
-        self._entered = False
+        self._entered = remote
 
-    def enter(self, *, executing: bool) -> None:
+    def enter(self, *, executing: bool, spread: bool) -> None:
         """Take the lock until Snakemake exits. Listing, linting and dry runs are not `executing`, and take none.
 
         This is called while the jobs are worked out, which is before Snakemake looks at its own locks.
+        The tick is `spread` if an executor runs its jobs on other machines.
         """
         if self._entered:
             return
@@ -89,16 +96,16 @@ class SnakemakeTick:
         if not executing:
             return
         stack = ExitStack()
-        stack.enter_context(member_of(tick) if "tick" in self._config else self._leading(tick))
+        stack.enter_context(member_of(tick) if "tick" in self._config else self._leading(tick, spread))
         atexit.register(stack.close)
         if self._main and tick.project.folder == Path.cwd().resolve():
             _clear_snakemake_state(tick.project)
 
     @contextmanager
-    def _leading(self, tick: Tick) -> Iterator[None]:
+    def _leading(self, tick: Tick, spread: bool) -> Iterator[None]:
         from pumper.tick.lifecycle import leading, prepare, workflow_failure
 
-        options = _options(self._config)
+        options = _options(self._config)._replace(spread=spread)
         prepare(tick.project)
         failure = None
         try:

@@ -14,6 +14,8 @@ MOCKS = Path(__file__).with_name("mock")
 class MockCluster:
     """A folder that plays the remote home, with the programs in mock/ as its ssh and its SLURM."""
 
+    usual_lag = driver.DISK_LAG_SECONDS
+
     def __init__(self, home):
         self.home = home
         (home / "queue").mkdir(parents=True)
@@ -37,7 +39,7 @@ class MockCluster:
         return (self.home / "submitted").read_text().split()
 
     def queued(self):
-        return sorted((self.home / "queue").iterdir(), key=lambda path: int(path.name))
+        return sorted((self.home / "queue").iterdir(), key=lambda path: tuple(map(int, path.name.split("_"))))
 
     def run_queue(self):
         for job in self.queued():

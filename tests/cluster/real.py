@@ -1,17 +1,21 @@
 """The real SLURM and SGE of ../shared/cluster/test-cluster, which `.ci/run` starts."""
 
 import functools
+import json
 import os
 import re
+import shlex
+import shutil
 import sqlite3
 import subprocess
+import sys
 import time
-from collections import Counter
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from pumper.cluster.shell import Shell
 from pumper.config.cluster import ClusterSettings
+from pumper.resources import ROOT, SNAKEFILE
 from pumper.tick.status import project_status
 from tests.needs import missing, shared
 from tests.projects import configure, pumper_process
@@ -35,7 +39,7 @@ def login():
 
 def settings(scheduler="slurm", **changes):
     workdir = f"pumper-tests/work-{os.urandom(4).hex()}"
-    return login() | {"scheduler": scheduler, "workdir": workdir, "pumper": PRODUCT} | changes
+    return login() | {"scheduler": scheduler, "workdir": workdir, "pumper": PRODUCT, "poll": "2s"} | changes
 
 
 def jump_host():
@@ -57,19 +61,30 @@ def remote(script):
         return shell.require("run the test's command", script).text
 
 
+def slurm_environment():
+    """What a user on the login node has."""
+    login()
+    return os.environ | {"SLURM_CONF": str(STATE / "slurm/slurm.conf")}
+
+
+def slurm(*command):
+    """Act as the administrator, which takes root."""
+    return subprocess.check_output(command, env=slurm_environment(), text=True).strip()
+
+
 def cancel(scheduler, job_id):
-    remote(f"{'scancel' if scheduler == 'slurm' else 'qdel'} {int(job_id)}")
+    remote(f"{'scancel' if scheduler == 'slurm' else 'qdel'} {shlex.quote(job_id)}")
 
 
 def queued_jobs(project):
     return {job["name"]: job for job in project_status(project)["jobs"] if "job_id" in job}
 
 
-def until(condition, seconds=120):
+def until(condition, seconds=120, pause=0.3):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.3)
+        time.sleep(pause)
     return result
 
 
@@ -84,6 +99,30 @@ def after_first_submission(project, delay):
     return wait
 
 
+def has_array(project):
+    """Whether the first of a tick's arrays is about to be submitted, or has been."""
+    with suppress(FileNotFoundError):
+        folder = json.loads((project.work / "000/cluster-run.json").read_text())[-1]
+        return (Path(f"~{login()['user']}").expanduser() / folder / "arrays").exists()
+
+
+def run_with_executor(project):
+    """Run a tick with the shipped profile, and return what Snakemake said."""
+    command = [sys.executable, "-m", "snakemake", "--snakefile", SNAKEFILE, "--directory", project.folder]
+    command += ["--workflow-profile", ROOT / "workflow/profiles/slurm", "--retries", "0"]
+    command += ["--slurm-status-command", "squeue"]  # the test cluster keeps no accounts
+    command += ["--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "1"]
+    # The plugin drops every SLURM_ variable from a job, and our SLURM is found by one.
+    environment, srun = slurm_environment(), project.folder / "bin/srun"
+    srun.parent.mkdir()
+    srun.write_text(f'#!/bin/sh\nSLURM_CONF={environment["SLURM_CONF"]} exec {shutil.which("srun")} "$@"\n')
+    srun.chmod(0o755)
+    environment["PATH"] = f"{srun.parent}:{environment['PATH']}"
+    ended = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=500)
+    assert ended.returncode == 0, ended.stderr
+    return ended.stderr
+
+
 def best_tree(project):
     return (project.latest / "best.tree").read_bytes()
 
@@ -94,16 +133,24 @@ def job_rows(project):
         return [dict(row) for row in database.execute("SELECT * FROM cluster_jobs ORDER BY run, task, attempt")]
 
 
-def accounted(scheduler, project):
-    """Count each task's jobs in the scheduler's own accounts, which owe nothing to our records but the names."""
-    stems = {row["name"].rpartition("-")[0]: row["task"] for row in job_rows(project)}
-    listing = "squeue -h -o %j" if scheduler == "slurm" else "qstat -xml"
-    until(lambda: not set(re.findall(r"pumper-[\w-]+(?=-\d)", remote(listing))) & stems.keys())
-    accounts = STATE / ("slurm/jobcomp.txt" if scheduler == "slurm" else "sge/default/common/accounting")
-    names = re.findall(r"(?:Name=|:)(pumper-[\w-]+)-\d+[ :]", accounts.read_text())
-    return Counter(stems[name] for name in names if name in stems)
+def accounted(scheduler):
+    """Return the id and the name of each job that has ended, from the scheduler's own accounts."""
+    if scheduler == "sge":
+        lines = (STATE / "sge/default/common/accounting").read_text().splitlines()
+        rows = (line.split(":") for line in lines if not line.startswith("#"))
+        return [(row[5] + f".{row[35]}" * (row[35] != "0"), row[4]) for row in rows]
+    rows = (dict(re.findall(r"(\w+)=(\S*)", line)) for line in (STATE / "slurm/jobcomp.txt").read_text().splitlines())
+    return [
+        ("{ArrayJobId}_{ArrayTaskId}".format(**row) if "ArrayJobId" in row else row["JobId"], row["Name"])
+        for row in rows
+    ]
 
 
 def check_each_ran_once(scheduler, project):
-    counts = accounted(scheduler, project)
-    assert counts == Counter({row["task"] for row in job_rows(project)}) and counts, counts
+    """Each task has one job in our records, and the scheduler has run those and no others of the same run."""
+    rows = job_rows(project)
+    assert rows and len(rows) == len({row["task"] for row in rows}), rows
+    ids = sorted(row["job_id"] for row in rows)
+    until(lambda: set(ids) <= dict(accounted(scheduler)).keys())
+    (run,) = {row["name"].split("-")[-2][:6] for row in rows}
+    assert sorted(job_id for job_id, name in accounted(scheduler) if f"-{run}" in name) == ids

@@ -1,57 +1,21 @@
 """The driver, the remote scripts and the job script, against a mock scheduler and a shell script as the engine."""
 
+import re
 import shutil
 from unittest import mock as mocking
 
 import pytest
 
 from pumper.cluster import transfer
-from pumper.cluster.driver import Driver
 from pumper.cluster.errors import UnavailableError
 from pumper.cluster.remote import Remote
 from pumper.cluster.shell import Shell
 from pumper.cluster.tasks import Task
-from pumper.config.cluster import ClusterSettings
 from pumper.errors import InputError, PumperError
+from pumper.version import RELEASE
+from tests.cluster.owner import CHAIN, COPY, Owner, copies
 
-COPY = 'mkdir -p out; cat -- "$2" > "$3"'
 HOSTILE = '1 it\'s "a" $(touch ~/hit) `touch ~/hit`; 100% \\ * {{ x }}'
-CHAIN = [
-    Task("first", ["copy", "in", "out/1"], ["in"], ["out/1"], []),
-    Task("second", ["copy", "out/1", "out/2"], ["in", "out/1"], ["out/2"], ["first"], checkpoint="saved"),
-]
-
-
-class Owner:
-    """Keeps what a project would keep from one tick to the next."""
-
-    def __init__(self, cluster, engine=COPY, tasks=CHAIN, **settings):
-        self.folder = cluster.home.with_name("local")
-        self.folder.mkdir()
-        (self.folder / "in").write_text("data")
-        self.settings = ClusterSettings(**cluster.settings(pumper=cluster.engine(engine), **settings))
-        self.tasks, self.jobs, self.done = tasks, {}, []
-
-    def memory(self):
-        return 2**30
-
-    def record(self, jobs):
-        self.jobs.update({job.name: job for job in jobs})
-
-    def keep_log(self, job, log):
-        pass
-
-    def finish(self, task):
-        self.done.append(task.name)
-
-    def tick(self, wait=True):
-        with Shell(self.settings) as shell:
-            remote = Remote(shell, "slurm", f"{self.settings.workdir}/run")
-            tasks = [task for task in self.tasks if task.name not in self.done]
-            return Driver(remote, self, tasks, self.jobs.values()).drive(wait=wait)
-
-    def states(self, task):
-        return [job.state for job in self.jobs.values() if job.task == task]
 
 
 def test_a_later_tick_collects_what_an_earlier_one_queued(mock):
@@ -189,8 +153,7 @@ def test_an_input_is_sent_once_unless_it_is_damaged(mock):
 
 @pytest.mark.parametrize("whose", ["ours", "the site's"])
 def test_no_more_jobs_are_queued_than_allowed(mock, whose):
-    tasks = [Task(f"task-{n}", ["copy", "in", f"out/{n}"], ["in"], [f"out/{n}"], []) for n in range(5)]
-    owner = Owner(mock, tasks=tasks, retries=0, **{"max_jobs": 2} if whose == "ours" else {})
+    owner = Owner(mock, tasks=copies(5), retries=0, **{"max_jobs": 2} if whose == "ours" else {})
     mock.set("hold")
     mock.set("limit", "9" if whose == "ours" else "2")
     sizes = []
@@ -223,9 +186,10 @@ def test_a_job_that_does_not_start_is_reported_and_cancelled(mock, reason, age, 
     assert not mock.queued()
 
 
-def test_another_version_is_refused_before_any_job(mock):
+@pytest.mark.parametrize("version", ["0.0.1", RELEASE, f"{RELEASE}+g0123456789ab"])
+def test_other_code_is_refused_before_any_job(mock, version):
     owner = Owner(mock)
-    mock.engine(COPY, version="0.0.1")
-    with pytest.raises(UnavailableError, match=r"(?s)pumper cluster setup.*0\.0\.1"):
+    mock.engine(COPY, version=version)
+    with pytest.raises(UnavailableError, match=f"(?s)pumper cluster setup.*{re.escape(version)}"):
         owner.tick()
     assert not mock.submitted()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pumper
 from pumper.cluster.install import ENGINE_LIBRARIES, build_wheel
+from pumper.version import full_version
 
 
 def test_the_wheel_holds_the_code_and_the_templates(tmp_path):
@@ -27,6 +28,18 @@ def test_an_installed_wheel_builds_the_same_wheel(tmp_path):
     )
     assert first == second
     assert (site / "bin/pumper").exists()
+    assert full_version(site / "pumper") == pumper.__version__ == wheel.name.split("-")[1]
+
+
+def test_the_version_changes_with_the_sources_alone(tmp_path):
+    def version_with(name, text):
+        (tmp_path / name).write_text(text)
+        return full_version.__wrapped__(tmp_path)
+
+    first = version_with("a.py", "x = 1\n")
+    assert first == version_with("a.pyc", "compiled") == version_with(".#a.py", "an editor's lock")
+    assert len({first, version_with("a.py", "x = 2\n"), version_with("b.py", "")}) == 3
+    assert re.fullmatch(r"\d+\.\d+\.\d+\+g[0-9a-f]{12}", first)
 
 
 def test_the_cluster_gets_every_library_that_the_engine_imports():

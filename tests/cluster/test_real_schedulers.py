@@ -2,10 +2,12 @@
 
 import os
 import random
+import re
 
 import pytest
 from filelock import FileLock
 
+from pumper.cluster.schedulers import MAY_PASS
 from tests.cluster import real
 from tests.cluster.real import best_tree
 from tests.projects import SMALL_SEARCH, configure, pumper, pumper_process, ready_project, tick
@@ -13,6 +15,7 @@ from tests.workflow.kills import check_recovery, kill_tick
 
 both_schedulers = pytest.mark.parametrize("scheduler", real.SCHEDULERS)
 ONE_START = SMALL_SEARCH | {"initial_starts": 1}
+SUPPORT = {"bootstrap": 2, "gene_trees": True, "species_tree": True, "loci": {"both": ["gene1", "gene2"]}}
 AWKWARD = '1 it\'s "a" $(touch hit); 100%j'
 
 
@@ -31,6 +34,13 @@ def product(tmp_path_factory):
 @pytest.fixture(scope="module")
 def local(tmp_path_factory):
     project = ready_project(tmp_path_factory.mktemp("local"), search=ONE_START)
+    tick(project)
+    return project
+
+
+@pytest.fixture(scope="module")
+def supported(tmp_path_factory):
+    project = ready_project(tmp_path_factory.mktemp("supported"), search=ONE_START, support=SUPPORT)
     tick(project)
     return project
 
@@ -84,7 +94,8 @@ def test_a_job_that_is_cancelled_as_it_runs_is_submitted_again(tmp_path, local, 
 
 @both_schedulers
 @pytest.mark.parametrize("changes", [{"queue": "nowhere"}, {"threads": 99}], ids=["queue", "threads"])
-def test_a_job_that_cannot_run_is_reported(tmp_path, scheduler, changes):
+def test_a_job_that_cannot_run_is_reported(tmp_path, scheduler, changes, monkeypatch):
+    monkeypatch.setitem(MAY_PASS, "PartitionConfig", 2)
     project = on_cluster(tmp_path, scheduler, **changes)
     ended = pumper("run", project.folder)
     assert ended.status and ("refused the job" in ended.err or "can never start" in ended.err), ended.err
@@ -92,7 +103,7 @@ def test_a_job_that_cannot_run_is_reported(tmp_path, scheduler, changes):
     assert pumper("cluster", "cancel", project.folder).status == 0
 
 
-@pytest.mark.parametrize(("scheduler", "parent_only"), [("slurm", False), ("sge", False), ("slurm", True)])
+@pytest.mark.parametrize(("scheduler", "parent_only"), [("slurm", True), ("sge", False)])
 def test_a_killed_tick_submits_no_job_twice(tmp_path, local, scheduler, parent_only):
     project = on_cluster(tmp_path, scheduler)
     delay = random.Random(f"{scheduler}{parent_only}").uniform(0, 0.3)
@@ -102,14 +113,31 @@ def test_a_killed_tick_submits_no_job_twice(tmp_path, local, scheduler, parent_o
 
 
 @both_schedulers
-def test_bootstrap_replicates_and_gene_trees_equal_the_local_ones(tmp_path, scheduler):
-    support = {"bootstrap": 2, "gene_trees": True, "species_tree": True, "loci": {"both": ["gene1", "gene2"]}}
-    here = ready_project(tmp_path / "here", search=ONE_START, support=support)
-    cluster = real.settings(scheduler, memory="1G")
-    there = ready_project(tmp_path / "there", search=ONE_START, support=support, cluster=cluster)
-    for project in (here, there):
-        tick(project)
+def test_replicates_and_gene_trees_run_as_arrays_and_once_despite_a_kill(tmp_path, supported, scheduler):
+    there = ready_project(tmp_path, search=ONE_START, support=SUPPORT, cluster=real.settings(scheduler, memory="1G"))
+    assert kill_tick(there, lambda process: real.until(lambda: real.has_array(there), pause=0.02), parent_only=False)
+    check_recovery(there, supported, {})
     for name in ("support/bootstrap.trees", "support/gcf.tree", "genes/gene1.tree", "genes/gene2.tree", "loci.trees"):
-        assert (there.latest / name).read_bytes() == (here.latest / name).read_bytes()
-    assert {row["task"] for row in real.job_rows(there)} >= {"bootstrap-001", "bootstrap-002", "gene-01", "gene-02"}
+        assert (there.latest / name).read_bytes() == (supported.latest / name).read_bytes()
+    ids = {row["task"]: re.split("[_.]", row["job_id"]) for row in real.job_rows(there)}
+    for first, second in ("bootstrap-001", "bootstrap-002"), ("gene-01", "gene-02"):
+        assert [ids[first], ids[second]] == [[ids[first][0], "1"], [ids[first][0], "2"]]
     real.check_each_ran_once(scheduler, there)
+
+
+def test_without_a_host_jobs_are_submitted_here(tmp_path, local):
+    cluster = {"scheduler": "slurm", "workdir": str(tmp_path / "work")}
+    project = ready_project(tmp_path / "project", search=ONE_START, cluster=cluster)
+    ended = pumper_process("run", project.folder, env=real.slurm_environment())
+    assert ended.status == 0, ended.err
+    assert best_tree(project) == best_tree(local)
+    real.check_each_ran_once("slurm", project)
+
+
+def test_snakemakes_executor_takes_the_heavy_stages_alone(tmp_path, local):
+    project = ready_project(tmp_path, search=ONE_START)
+    log = real.run_with_executor(project)
+    assert best_tree(project) == best_tree(local) and pumper("verify", project.folder).status == 0
+    submitted = re.findall(r"submitted with SLURM jobid .*?/rule_(\w+)/", log)
+    assert {"extend_tree", "search_tree", "test_branches"} <= set(submitted)
+    assert not {"sync_records", "plan_iteration", "keep_best_trees", "publish_iteration"} & set(submitted)

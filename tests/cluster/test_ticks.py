@@ -59,6 +59,12 @@ def test_the_trees_of_loci_are_updated_as_jobs_just_as_here(mock, project, tmp_p
     assert [row["task"] for row in job_rows(project)].count("gene-01") == 2
 
 
+def test_ssh_settings_without_a_host_are_refused(project):
+    configure(project.folder, cluster={"scheduler": "slurm", "user": "me"})
+    ended = pumper("run", project.folder)
+    assert ended.status == 2 and "`user` is for ssh, so add `host`" in ended.err
+
+
 @pytest.mark.parametrize("change", ["input", "work folder", "workdir"])
 def test_jobs_that_nobody_wants_any_more_are_cancelled(mock, project, change):
     queue_jobs(mock, project)

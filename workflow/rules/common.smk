@@ -3,18 +3,24 @@
 import functools
 import sys
 
+from snakemake.settings.types import SharedFSUsage
+
 from pumper.cli.console import show_error
-from pumper.errors import EXPECTED, explain
+from pumper.errors import EXPECTED, InputError, explain
 from pumper.iteration.batches import OFFLOAD
 from pumper.iteration.stages import STAGES
 from pumper.tick.lock import BusyError
-from pumper.tick.workflow import SnakemakeTick
+from pumper.tick.workflow import TICK_VARIABLE, SnakemakeTick
 
 IS_MAIN = workflow.modifier.is_main_snakefile()
-SESSION = SnakemakeTick(config, main=IS_MAIN)
+SESSION = SnakemakeTick(config, main=IS_MAIN, remote=workflow.remote_exec)
 TICK = SESSION.tick
 PROJECT = TICK.project
 ENVIRONMENT = "../envs/pumper.yaml"
+
+
+envvars:
+    TICK_VARIABLE,
 
 
 wildcard_constraints:
@@ -33,7 +39,11 @@ def settled(*paths):
 
 def enter_tick(wildcards):
     try:
-        SESSION.enter(executing=workflow.execution_settings is not None and not workflow.dryrun)
+        executing = workflow.execution_settings is not None and not workflow.dryrun
+        spread = executing and workflow.non_local_exec
+        if spread and SharedFSUsage.INPUT_OUTPUT not in workflow.storage_settings.shared_fs_usage:
+            raise InputError("Jobs work in the project's folder. Mount it on every machine, and drop --shared-fs-usage.")
+        SESSION.enter(executing=executing, spread=spread)
     except EXPECTED as error:
         if isinstance(error, BusyError) and IS_MAIN:
             sys.exit(0)
@@ -45,7 +55,10 @@ def enter_tick(wildcards):
 @functools.cache
 def verdict():
     """Until the plan is made this raises, and Snakemake asks again afterwards."""
-    checkpoints.plan_iteration.get()
+    if not workflow.remote_exec:
+        checkpoints.plan_iteration.get()
+    elif TICK.verdict() is None:
+        sys.exit("The tick that submitted this job is over. The next run carries on.")
     return TICK.verdict()
 
 
@@ -68,9 +81,19 @@ def earlier_batches(wildcards):
     return batches_before(wildcards.batch)
 
 
+def cores():
+    """An executor gives each job the threads that it asks for."""
+    return verdict().threads if TICK.options.spread else workflow.cores
+
+
 def batch_threads(wildcards):
-    return verdict().threads_of(wildcards.batch, workflow.cores)
+    return verdict().threads_of(wildcards.batch, cores())
 
 
 def batch_neighbours(wildcards):
-    return verdict().neighbours_of(wildcards.batch, workflow.cores)
+    return verdict().neighbours_of(wildcards.batch, cores())
+
+
+def batch_megabytes(wildcards):
+    verdict()
+    return TICK.megabytes

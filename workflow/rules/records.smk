@@ -8,6 +8,7 @@ rule sync_records:
         PROJECT.logs / "sync.log",
     conda:
         ENVIRONMENT
+    localrule: True
     threads: 1
     resources:
         mem_mb=1000,
@@ -27,6 +28,7 @@ checkpoint plan_iteration:
         PROJECT.logs / "plan.log",
     conda:
         ENVIRONMENT
+    localrule: True
     threads: 1
     resources:
         mem_mb=1000,

@@ -15,8 +15,9 @@ for stage in STAGES:
         conda:
             ENVIRONMENT
         threads: batch_threads
+        localrule: not stage.is_heavy
         resources:
-            mem_mb=1000,
+            mem_mb=batch_megabytes,
         params:
             step=step,
             neighbours=batch_neighbours,
@@ -34,6 +35,7 @@ checkpoint offload_tasks:
         PROJECT.logs / "{build}/offload.log",
     conda:
         ENVIRONMENT
+    localrule: True
     threads: 1
     resources:
         mem_mb=1000,
