@@ -21,10 +21,13 @@ class Command(NamedTuple):
 
     target: str
     summary: str | None
+    takes_files: bool = False
+    """Whether words that belong to no option are left to the command."""
 
 
 COMMANDS = {
-    "init": Command("init:init", "Create a project for a clade and its genes."),
+    "init": Command("init:init", "Create a project for a clade and its genes.", takes_files=True),
+    "discover": Command("discover:discover", "List a clade's loci, best first.", takes_files=True),
     "import": Command("import_phlawd:import_phlawd", "Create a project from PHLAWD's GENE.phlawd files."),
     "run": Command("run:run", "Fetch what is new and, if that is enough, update the tree."),
     "demo": Command("demo:demo", "Run three ticks on a simulated clade."),
@@ -91,7 +94,7 @@ def _build_app(chosen: str) -> typer.Typer:
         if isinstance(target, typer.Typer):
             app.add_typer(target, name=name, no_args_is_help=True)
         else:
-            app.command(name)(target)
+            app.command(name, context_settings={"allow_extra_args": command.takes_files})(target)
     return app
 
 

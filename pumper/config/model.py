@@ -19,6 +19,7 @@ class UpdateSettings(Section):
     """When an iteration is due."""
 
     min_new: int = Field(default=1, ge=1, description="Species-gene cells added, replaced or removed")
+    suggest_loci: bool = Field(default=False, description="Say when another locus has become worth adding")
 
 
 class AlignSettings(Section):

@@ -63,7 +63,7 @@ class Client:
         self.settings = settings
         self._key = os.environ.get("NCBI_API_KEY", "").strip()
         self._interval = 1 / settings.rate(with_key=bool(self._key))
-        self._answered = False
+        self.answered = False
         self._session = requests.Session()
         # An earlier run may have ended a moment ago, so even the first request waits its turn.
         self._last = time.monotonic()
@@ -90,7 +90,7 @@ class Client:
 
     def _stop(self, state: RetryCallState) -> bool:
         """Without any answer so far the network is down, and minutes of waiting would only look like a hang."""
-        return state.attempt_number >= min(self.settings.attempts, math.inf if self._answered else FIRST_CONTACT)
+        return state.attempt_number >= min(self.settings.attempts, math.inf if self.answered else FIRST_CONTACT)
 
     def _wait(self, state: RetryCallState) -> float:
         fault = state.outcome.exception() if state.outcome else None
@@ -109,7 +109,7 @@ class Client:
                 stream=True,
                 allow_redirects=False,
             ) as response:
-                self._answered = True
+                self.answered = True
                 self._last = time.monotonic()
                 reply = self._read(response)
         except requests.RequestException as error:

@@ -27,6 +27,8 @@ UNKNOWN = "The size of the download is not known"
 LENGTH_CLASSES = (3_000, LARGE)
 """Genes, mitogenomes and plastomes differ so much in size that each kind is counted apart."""
 SAMPLE = 100
+PATIENCE = 5
+"""A server that has begun to answer gets so many times longer for the rest."""
 MANY_REQUESTS = 100
 """NCBI asks that a longer series be run outside its peak hours."""
 
@@ -73,11 +75,11 @@ def cost_of(config: RecordsConfig, lengths: Iterable[int]) -> Cost:
     return _cost(config, classes, len(classes))
 
 
-def estimate_cost(config: RecordsConfig, held: int = 0, known: Taxonomy | None = None, seconds: float = 10) -> Cost:
+def estimate_cost(config: RecordsConfig, held: int = 0, known: Taxonomy | None = None, seconds: float = 5) -> Cost:
     """Ask NCBI how many records a config has, and work out the cost of those beyond the number `held`.
 
     Raises:
-        PumperError: If NCBI does not answer within `seconds`, or knows no such clade.
+        PumperError: If NCBI does not begin to answer within `seconds`, or knows no such clade.
     """
     classes = ask_briefly(config.ncbi, lambda client: _length_classes(client, config, known or Taxonomy()), seconds)
     total = round(sum(count for count, _ in classes))
@@ -87,12 +89,13 @@ def estimate_cost(config: RecordsConfig, held: int = 0, known: Taxonomy | None =
 
 def ask_briefly(settings: Ncbi, question: Callable[[Client], T], seconds: float) -> T:
     """Put a question to NCBI for which the user is not to be kept waiting."""
-    hurried = settings.model_copy(update={"attempts": min(settings.attempts, 3), "backoff": 0, "timeout": seconds})
+    hurried = settings.model_copy(update={"attempts": min(settings.attempts, 3), "backoff": 0, "timeout": 2 * seconds})
+    client = Client(hurried)
     outcome: list[T | Exception] = []
 
     def ask() -> None:
         try:
-            with closing(Client(hurried)) as client:
+            with closing(client):
                 outcome.append(question(client))
         except Exception as error:
             outcome.append(error)
@@ -101,8 +104,10 @@ def ask_briefly(settings: Ncbi, question: Callable[[Client], T], seconds: float)
     thread = threading.Thread(target=ask, daemon=True)
     thread.start()
     thread.join(seconds)
+    if client.answered:
+        thread.join(PATIENCE * seconds)
     if not outcome:
-        raise PumperError(f"NCBI did not answer within {seconds:g} seconds.")
+        raise PumperError("NCBI did not answer in time.")
     if isinstance(answer := outcome[0], Exception):
         raise answer
     return answer

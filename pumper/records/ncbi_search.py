@@ -9,12 +9,13 @@ from pumper.genbank import ncbi
 from pumper.genbank.batches import batches
 from pumper.genbank.eutils import Client
 from pumper.genbank.markers import GeneNames
-from pumper.genbank.query import Query, gene_terms, organism_terms
+from pumper.genbank.query import NOT_LOCI, Query, gene_terms, organism_terms
 from pumper.genbank.taxonomy import Taxonomy
 from pumper.progress import Progress
 
 TAXA_AT_ONCE = 500
 """In one search. More wanted taxa take several searches, and more unwanted ones are left out after their download."""
+SHORTEST_LOCUS, PLASTOME = 100, 250_000
 NAMES_AT_ONCE = 100
 FEW_NAMES = 20
 """So many names are looked up one by one, which also finds synonyms."""
@@ -32,6 +33,14 @@ class Reach(NamedTuple):
         genes, unwanted = gene_terms(gene_names(config)), organism_terms(self.unwanted)
         return [
             Query((organism_terms(taxids), genes), unwanted).within(1, config.ncbi.max_length)
+            for taxids in batches(self.wanted, TAXA_AT_ONCE)
+        ]
+
+    def every_locus(self, config: RecordsConfig) -> list[Query]:
+        """The searches for whatever may be a marker."""
+        unwanted = (*organism_terms(self.unwanted), *NOT_LOCI)
+        return [
+            Query((organism_terms(taxids),), unwanted).within(SHORTEST_LOCUS, min(config.ncbi.max_length, PLASTOME))
             for taxids in batches(self.wanted, TAXA_AT_ONCE)
         ]
 

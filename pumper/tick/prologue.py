@@ -39,6 +39,10 @@ def sync_step(tick: Tick, config: Config, progress: Progress) -> Selection | Non
         with open_store(database, create=True) as engine:
             reconcile(tick.project, engine)
             selection = None if config.alignment else _sync(tick.project, config, engine, tick.options, progress)
+            if selection and config.clade and config.update.suggest_loci:
+                from pumper.records.new_loci import suggest_loci
+
+                suggest_loci(config, engine, selection, progress)
     except InputError:
         if holds_nothing:
             database.unlink(missing_ok=True)

@@ -60,7 +60,7 @@ def test_no_setting_makes_us_ask_ncbi_itself_faster():
 
 def test_waits_double_up_to_a_minute_and_honour_retry_after(live):
     client = Client(Ncbi(base_url=live.server.url, backoff=8, attempts=6))
-    client._answered = True
+    client.answered = True
     faults = [PassingFault("busy", 20), *[PassingFault("busy")] * 5]
     with (
         mock.patch.object(client, "_post", side_effect=faults),
