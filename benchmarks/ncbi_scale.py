@@ -89,8 +89,8 @@ def tick(server, title, folder):
     seconds, megabytes = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
     kinds = dict(Counter(request.utility for request in server.requests))
     print(
-        f"{title:<12} {len(server.requests):>6,} requests {server.bytes_sent / 1e6:>7.1f} MB sent {seconds:>6.1f} CPU s "
-        f"{megabytes:>6,.0f} MB of memory  {kinds}",
+        f"{title:<12} {len(server.requests):>6,} requests {server.bytes_sent / 1e6:>7.1f} MB sent "
+        f"{seconds:>6.1f} CPU s {megabytes:>6,.0f} MB of memory  {kinds}",
         flush=True,
     )
 
