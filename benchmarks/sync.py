@@ -9,7 +9,6 @@ more records in a second file. Biopython's time to parse the same file, and do n
 import datetime
 import gzip
 import json
-import re
 import resource
 import subprocess
 import sys
@@ -19,22 +18,11 @@ from pathlib import Path
 
 RECORDS_PER_SPECIES = 10
 SPECIES_PER_GENUS = 10
-STOPS = {"TAA", "TAG", "AGA", "AGG"}
 CONFIG = "clade: Simulata\ngenes: {cytb: {}}\nsource: {records: ['*.gb.gz']}\n"
 
 
-def names_of(species: int) -> tuple[str, str]:
-    """Return the names of a species' genus and of itself."""
-
-    def word(number: int) -> str:
-        return "".join(chr(ord("a") + int(digit)) for digit in f"{number:06}")
-
-    genus = f"G{word(species // SPECIES_PER_GENUS)}"
-    return genus, f"{genus} s{word(species)}"
-
-
-def simulated_record(number: int, species: int, taxid: int, day: datetime.date, *, other_locus: bool = False) -> str:
-    """Return a record of about 1,000 bases. A third of them are partial."""
+def write_records(path: Path, first: int, count: int) -> None:
+    """Write records of about 1,000 bases: ten a species, a third of them partial and a tenth of another locus."""
     import numpy as np
 
     from pumper.simulate.clade import GENES, OTHER_LOCUS, Feature, Record
@@ -45,22 +33,21 @@ def simulated_record(number: int, species: int, taxid: int, day: datetime.date, 
         random = np.random.default_rng(seed)
         return np.where(random.random(len(bases)) < share, random.integers(4, size=len(bases)), bases)
 
-    gene = OTHER_LOCUS if other_locus else GENES[0]
-    root = np.random.default_rng(gene.length).integers(4, size=gene.length)
-    bases = mutate(mutate(mutate(root, 0.12, 0, species // SPECIES_PER_GENUS), 0.05, 1, species), 0.005, 2, number)
-    text = np.frombuffer(b"ACGT", np.uint8)[bases[: 600 if number % 3 == 0 else None]].tobytes().decode()
-    text = "".join("C" + codon[1:] if codon in STOPS else codon for codon in re.findall("..?.?", text))
-    genus, name = names_of(species)
-    organism = Species(name, taxid, ("Eukaryota", "Metazoa", "Simulata", genus))
-    return format_record(Record(f"ZZ{number:06}.1", day, organism, text, (Feature(gene, 0, len(text)),)))
+    def word(number: int) -> str:
+        return "".join(chr(ord("a") + int(digit)) for digit in f"{number:06}")
 
-
-def write_records(path: Path, first: int, count: int) -> None:
+    roots = {gene: np.random.default_rng(gene.length).integers(4, size=gene.length) for gene in (GENES[0], OTHER_LOCUS)}
     with gzip.open(path, "wt", compresslevel=1) as file:
         for number in range(first, first + count):
             species = number // RECORDS_PER_SPECIES
-            day = datetime.date(2020, 1, 1)
-            file.write(simulated_record(number, species, 1000 + species, day, other_locus=number % 10 == 9))
+            genus = species // SPECIES_PER_GENUS
+            gene = OTHER_LOCUS if number % 10 == 9 else GENES[0]
+            bases = mutate(mutate(mutate(roots[gene], 0.12, 0, genus), 0.05, 1, species), 0.005, 2, number)
+            text = np.frombuffer(b"ACGT", np.uint8)[bases[: 600 if number % 3 == 0 else None]].tobytes().decode()
+            lineage = ("Eukaryota", "Metazoa", "Simulata", f"G{word(genus)}")
+            organism = Species(f"{lineage[-1]} s{word(species)}", 1000 + species, lineage)
+            features = (Feature(gene, 0, len(text)),)
+            file.write(format_record(Record(f"ZZ{number:06}.1", datetime.date(2020, 1, 1), organism, text, features)))
 
 
 def measure(task: str, folder: Path) -> None:

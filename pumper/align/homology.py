@@ -7,6 +7,7 @@ stretches. The scores are +5 for a match, -4 for a mismatch, -12 for a gap's fir
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache, cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -124,8 +125,8 @@ class Matcher:
         self._chance = self._words.mean(axis=1)
 
     def compare(self, sequences: Sequence[str]) -> list[Match]:
-        """Score each sequence as a whole; the matches span all of it."""
-        best = self._best(sequences)
+        """Score each sequence as a whole; the matches span all of it. One clear match is enough for that."""
+        best = self._best(sequences, (1, ROUNDS[0] - 1, *ROUNDS[1:]))
         return [
             self._match(best[owner], 0, len(sequence), plain(sequence), 0) if owner in best else NO_MATCH
             for owner, sequence in enumerate(sequences)
@@ -137,7 +138,7 @@ class Matcher:
         `coverage` is that of the located part, since the rest is cut away.
         """
         groups = defaultdict(list)
-        for alignment in self._best(sequences).values():
+        for alignment in self._best(sequences, ROUNDS).values():
             if self._similarity(alignment) >= similarity:
                 groups[alignment.exemplar].append(alignment)
         matches = [NO_MATCH] * len(sequences)
@@ -175,11 +176,11 @@ class Matcher:
     def _similarity(self, found: _Alignment) -> float:
         return found.score / min(self_score(self.exemplars[found.exemplar]), self_score(found.stretch.bases))
 
-    def _best(self, sequences: Sequence[str]) -> dict[int, _Alignment]:
+    def _best(self, sequences: Sequence[str], rounds: Sequence[int]) -> dict[int, _Alignment]:
         """Return the highest-scoring alignment of each sequence that has one."""
         waiting = {owner: self._ranked(owner, sequence) for owner, sequence in enumerate(sequences)}
         best: dict[int, _Alignment] = {}
-        for count in ROUNDS:
+        for count, tried in zip(rounds, accumulate(rounds), strict=True):
             groups = defaultdict(list)
             for pairs in waiting.values():
                 for exemplar, stretch in pairs[:count]:
@@ -189,10 +190,11 @@ class Matcher:
                 for stretch, (score, exemplar_end, end) in zip(stretches, results, strict=True):
                     if score > (best[stretch.owner].score if stretch.owner in best else 0):
                         best[stretch.owner] = _Alignment(score, exemplar, stretch, exemplar_end, end)
+            lowest = DOUBT[0] if tried >= ROUNDS[0] else 0
             waiting = {
                 owner: pairs[count:]
                 for owner, pairs in waiting.items()
-                if owner in best and DOUBT[0] < self._similarity(best[owner]) < DOUBT[1]
+                if owner in best and lowest < self._similarity(best[owner]) < DOUBT[1]
             }
         return best
 

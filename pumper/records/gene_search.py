@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from statistics import median
 
@@ -23,6 +24,7 @@ from pumper.store.records import OfferedRecord, load_bodies
 BATCH_RECORDS = 500
 BATCH_BASES = 5_000_000
 MOST_EXEMPLARS = 40
+MOST_VOTERS = 5_000
 MOST_WITNESSES = 300
 LONGEST_EXEMPLAR = 50_000
 LONGEST_WITH_INTRONS = 5_000
@@ -163,7 +165,11 @@ class GeneSearch:
         records = {record.id: record for record in self.scope.usable}
         best: dict[str, tuple[tuple[bool, int, str], Region]] = {}
         self.progress(f"Choosing exemplars of {self.name}", 0, None)
-        for batch in self._bodies(self.scope.usable):
+        # A large clade is read in even shares, until enough species have the gene.
+        shares = len(records) // MOST_VOTERS + 1
+        for batch in chain.from_iterable(self._bodies(self.scope.usable[share::shares]) for share in range(shares)):
+            if len(best) >= MOST_VOTERS:
+                break
             for id_, title, body, _ in batch:
                 if (region := cut(title, body)) and _is_clean(region.sequence):
                     species = self.scope.placements[records[id_].organism_id].tip.name

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from datetime import date
+from pathlib import Path
 
 from sqlalchemy import Connection, Engine
 
@@ -12,6 +13,7 @@ from pumper.genbank.taxonomy import Taxonomy
 from pumper.progress import Progress
 from pumper.records.exclusions import Exclusions
 from pumper.records.find_genes import find_genes
+from pumper.records.last_selection import LastSelection
 from pumper.records.pick import select
 from pumper.records.scope import Scope, current_copies, listed
 from pumper.records.selection import Selection
@@ -31,10 +33,12 @@ def sync(
     force: bool = False,
     exclusions: Exclusions | None = None,
     progress: Progress | None = None,
+    spare: Path | None = None,
 ) -> Selection:
     """Sync and select in one transaction. After an error nothing has changed, except that downloads are kept.
 
-    `as_of` hides records with a later LOCUS date, and `force` accepts a mass loss of records.
+    `as_of` hides records with a later LOCUS date, and `force` accepts a mass loss of records. In the file `spare`, a
+    large project keeps its selection for the next sync that finds nothing new.
     """
     progress = progress or (lambda what, done, total: None)
     exclusions = exclusions or Exclusions()
@@ -44,14 +48,22 @@ def sync(
     source = _source(config, progress)
     source.prepare(engine)
     with engine.begin() as connection:
-        offered, origins = _take_offer(connection, source, force)
-        scope = scope_of(connection, config, source.taxonomy(connection), current_copies(offered, origins, as_of))
+        earlier_origins, before = records.known_origins(connection), records.accessions_in_use(connection)
+        origins = source.offer(connection)
+        records.keep_origins(connection, set(origins))
+        taxonomy, last = source.taxonomy(connection), LastSelection(connection, spare)
+        if selection := last.recall(config, origins, taxonomy, exclusions, as_of):
+            return selection
+        offered = records.load_offered(connection)
+        if not force and source.comparable(earlier_origins):
+            _check_loss(before, offered)
+        scope = scope_of(connection, config, taxonomy, current_copies(offered, origins, as_of))
         scope.check_clade(as_of)
         asked = set(named_accessions(config))
         named = [copy for copy in offered if listed(copy.accession, asked) and not copy.problem]
         source.complete(connection, [record for record in (*scope.usable, *named) if not record.has_body])
         find_genes(connection, scope, offered, progress)
-        return select(connection, scope, offered, exclusions)
+        return last.keep(select(connection, scope, offered, exclusions))
 
 
 def scope_of(
@@ -78,18 +90,6 @@ def _source(config: RecordsConfig, progress: Progress) -> RecordSource:
     from pumper.records.source_ncbi import NcbiSource
 
     return NcbiSource(config, progress)
-
-
-def _take_offer(
-    connection: Connection, source: RecordSource, force: bool
-) -> tuple[list[records.OfferedRecord], list[str]]:
-    earlier_origins, before = records.known_origins(connection), records.accessions_in_use(connection)
-    origins = source.offer(connection)
-    records.keep_origins(connection, set(origins))
-    offered = records.load_offered(connection)
-    if not force and source.comparable(earlier_origins):
-        _check_loss(before, offered)
-    return offered, origins
 
 
 def _check_loss(before: Collection[str], after: Collection[records.OfferedRecord]) -> None:

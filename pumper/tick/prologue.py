@@ -33,12 +33,12 @@ from pumper.tick.folder import Tick, Verdict
 
 def sync_step(tick: Tick, config: Config, progress: Progress) -> Selection | None:
     """Reconcile the project, then sync the records and pick from them. A ready alignment has none."""
-    database = tick.project.database
+    database, spare = tick.project.database, tick.project.work / "selection.json"
     holds_nothing = not (database.exists() or tick.project.published() or config.follows_ncbi)
     try:
         with open_store(database, create=True) as engine:
             reconcile(tick.project, engine)
-            selection = None if config.alignment else _sync(tick.project, config, engine, tick.options, progress)
+            selection = None if config.alignment else _sync(tick.project, config, engine, tick.options, progress, spare)
             if selection and config.clade and config.update.suggest_loci:
                 from pumper.records.new_loci import suggest_loci
 
@@ -125,12 +125,14 @@ def _scratch_store(project: Project) -> Iterator[Engine]:
             yield engine
 
 
-def _sync(project: Project, config: Config, engine: Engine, options: Options, progress: Progress) -> Selection:
+def _sync(
+    project: Project, config: Config, engine: Engine, options: Options, progress: Progress, spare: Path | None = None
+) -> Selection:
     from pumper.records.sync import sync
 
     as_of = date.fromisoformat(options.as_of) if options.as_of else None
     exclusions = load_exclusions(project, config)
-    return sync(config, engine, as_of=as_of, force=options.force, exclusions=exclusions, progress=progress)
+    return sync(config, engine, as_of=as_of, force=options.force, exclusions=exclusions, progress=progress, spare=spare)
 
 
 def _inputs(project: Project, config: Config, selection: Selection | None, progress: Progress) -> Inputs:

@@ -15,6 +15,7 @@ from pumper.config import load_config
 from pumper.errors import InputError, PumperError
 from pumper.records import ncbi_search, ncbi_taxa, source_ncbi
 from pumper.records.cost import cost_of, estimate_cost
+from pumper.records.pick import select
 from tests.ncbi_server import DUMP
 from tests.projects import SMALL_SEARCH, pumper, tick
 from tests.records.world import ALBA, NIGRA, cds, dna, mutated, open_world, other_strand, sync_folder
@@ -289,3 +290,24 @@ def test_a_large_first_download_says_when_ncbi_wants_it(live):
     with mock.patch("pumper.records.cost.MANY_REQUESTS", 2):
         live.sync()
     assert "21:00 to 05:00 US Eastern" in live.warnings[0]
+
+
+def test_a_large_project_selects_again_only_when_something_has_changed(live, tmp_path):
+    def selects():
+        with mock.patch("pumper.records.sync.select", wraps=select) as spy:
+            outcome = live.sync(spare=spare)
+        return spy.called, outcome.selection
+
+    spare = tmp_path / "work" / "selection.json"
+    changes = [
+        lambda: live.change("ZZ000101.1", taxid=102),
+        lambda: live.nodes.update({103: (ALBA, "species", "Alba mutata")}),
+        lambda: live.configure(filters={"exclude_accessions": ["ZZ000104"]}),
+        lambda: spare.write_text("{"),
+        spare.unlink,
+    ]
+    with mock.patch("pumper.records.last_selection.MANY_RECORDS", 5):
+        for change in [lambda: None, *changes]:
+            change()
+            selected, selection = selects()
+            assert selected and selects() == (False, selection)
