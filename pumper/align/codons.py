@@ -22,7 +22,7 @@ def codon_positions(rows: Iterable[Rows], columns: NDArray[np.intp]) -> NDArray[
     abstained = 0
     for row in rows:
         present = row != GAP
-        frames = _open_frames(row[present])
+        frames = open_frames(row[present])
         voting = np.flatnonzero(present[columns])
         if len(frames) == 1:
             votes[(present.cumsum()[columns[voting]] - 1 - frames[0]) % 3, voting] += 1
@@ -38,7 +38,7 @@ def codon_positions(rows: Iterable[Rows], columns: NDArray[np.intp]) -> NDArray[
     return positions if len(np.unique(positions)) == 3 else None
 
 
-def _open_frames(bases: Rows) -> list[int]:
+def open_frames(bases: Rows) -> list[int]:
     """Return the frames without TAA or TAG before the last codon. TGA is left out: mitochondria read through it."""
     first, second, third = bases[:-5], bases[1:-4], bases[2:-3]
     stops = ((first == _T) | (first == _U)) & (second == _A) & ((third == _A) | (third == _G))

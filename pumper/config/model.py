@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from pumper.config.base import Effort, ExistingFile, Section, Size, like
 from pumper.config.cluster import ClusterSettings
@@ -42,7 +42,7 @@ class SearchSettings(Section):
     effort: Effort = Field(default="default", description="How hard a search tries")
     model: str | None = Field(default=None, description="The substitution model, as for `pumper search --model`")
     branch_lengths: Literal["linked", "scaled", "unlinked"] = Field(
-        default="linked", description="How the partitions share branch lengths"
+        default="linked", description="How the partitions share branch lengths; scaled if a gene has `codons`"
     )
     threads: int = Field(default=1, ge=1, description="Threads of one search")
     memory: Size | None = Field(default=None, description="Cap on one search's likelihood buffers, such as 500M")
@@ -72,7 +72,7 @@ class Config(RecordsConfig):
     partitions: ExistingFile | None = Field(default=None, description="The ready alignment's partition file")
     align: AlignSettings = AlignSettings()
     update: UpdateSettings = UpdateSettings()
-    search: SearchSettings = SearchSettings()
+    search: SearchSettings = Field(default=SearchSettings(), validate_default=True)
     support: SupportSettings = SupportSettings()
     tree: TreeSettings = TreeSettings()
     dating: DatingSettings = DatingSettings()
@@ -84,6 +84,14 @@ class Config(RecordsConfig):
     @property
     def follows_ncbi(self) -> bool:
         return self.clade is not None and self.source is None
+
+    @field_validator("search")
+    @classmethod
+    def _rates_for_codons(cls, search: SearchSettings, info: ValidationInfo) -> SearchSettings:
+        """Codon positions evolve at very different rates, which linked lengths can fit only by growing far too long."""
+        codons = any(gene.codons and not gene.protein for gene in info.data.get("genes", {}).values())
+        unsaid = "branch_lengths" not in search.model_fields_set
+        return search.model_copy(update={"branch_lengths": "scaled"}) if codons and unsaid else search
 
     @model_validator(mode="after")
     def _one_kind_of_input(self) -> Self:

@@ -210,6 +210,11 @@ class Build:
         return self.folder / "taxa.json.gz"
 
     @property
+    def repicks(self) -> Path:
+        """Why sequences of the parent are no longer used."""
+        return self.folder / "repicks.json"
+
+    @property
     def whole_genes(self) -> Path:
         """The partitions of the supermatrix, with each gene's codon positions as one."""
         return self.folder / "genes.partitions"

@@ -8,6 +8,8 @@ from pumper.iteration.build import Changes
 from pumper.records.selection import Selection, Taxon
 from pumper.store.files import digest
 
+RULES = 2
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -18,12 +20,14 @@ class Contents:
         ids: Each key's taxon id in the database.
         cells: For each gene, a hash of each key's accession and sequence.
         analysis: The settings and the hashes of the files that shape the result, apart from the sequences.
+        rules: The edition of the rules by which the sequences were picked.
     """
 
     labels: dict[str, str] = field(default_factory=dict)
     ids: dict[str, int] = field(default_factory=dict)
     cells: dict[str, dict[str, str]] = field(default_factory=dict)
     analysis: dict[str, Any] = field(default_factory=dict)
+    rules: int = 1
 
     def taxa_with(self, genes: list[str]) -> set[str]:
         """The keys of the taxa that have any of these genes."""
@@ -41,6 +45,7 @@ def describe(selection: Selection, analysis: dict[str, Any], before: Contents) -
         ids={keys[taxon.id]: taxon.id for taxon in selection.taxa},
         cells={gene: dict(sorted((keys[taxon], cell) for taxon, cell in row.items())) for gene, row in hashes.items()},
         analysis=analysis,
+        rules=RULES,
     )
 
 

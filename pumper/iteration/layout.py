@@ -17,6 +17,7 @@ from pumper.iteration.build import Build
 from pumper.iteration.constraint import write_constraint
 from pumper.iteration.contents import Contents
 from pumper.iteration.plan import Proposal
+from pumper.iteration.repicks import explain_repicks
 from pumper.iteration.sequences import GeneSequences
 from pumper.iteration.taxa import Taxa, outgroup_labels
 from pumper.records.exclusions import count_excluded, is_accepted, removed_earlier
@@ -35,6 +36,7 @@ def lay_out(build: Build, config: Config, connection: Connection, proposal: Prop
     write_json(folder.contents, vars(contents))
     selection.write_taxa(folder.taxa)
     write_table(folder.absent, Absent._fields, selection.absent)
+    write_json(build.repicks, explain_repicks(connection, build, proposal))
     write_decisions(connection, selection, proposal.plan.number, folder, config.retain)
     if config.tree.constraint or config.tree.constraint_rank:
         write_constraint(config.tree, selection.taxa, build.constraint)
@@ -100,6 +102,7 @@ def _write_sequences(build: Build, config: Config, selection: Selection, content
             lineages={key: lineages[key] for key in sequences if key in lineages},
             extends_parent=may_extend and build.parent.alignment(gene).exists(),
             rebuild_growth=config.align.rebuild_growth,
+            coding=gene in selection.coding,
         ).save(build.sequences(gene))
 
 

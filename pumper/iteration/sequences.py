@@ -17,6 +17,7 @@ class GeneSequences:
     lineages: dict[str, list[str]]
     extends_parent: bool
     rebuild_growth: float
+    coding: bool
 
     def save(self, path: Path) -> None:
         write_text(path, json.dumps(vars(self)))

@@ -112,7 +112,7 @@ class Agreement:
         like = f", and is nearly the same as {relatives[twin][0]}" if stray == 0 and twin is not None else ""
         if case.outvoted and apart:
             return Standing(Cause.OUTVOTED.of(case.theirs[0], case.distance, rival, like))
-        if case.outvoted and case.distance > ORDINARY_VARIATION:
+        if case.outvoted and case.distance > ORDINARY_VARIATION / 2:
             return Standing(Cause.VARIANT.of(case.theirs[0], case.distance, rival), variant=True)
         if case.distance <= ORDINARY_VARIATION and (twin is None or relatives[twin][2]):
             return Standing()  # Short of a match in another genus, so small a difference is too little to go on.

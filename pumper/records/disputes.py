@@ -14,6 +14,9 @@ LEAST_DISTANCE = 0.005
 ALIEN = 0.3
 """The distance of two sequences that cover the same stretch, and are too unlike to be laid side by side."""
 MOST_RIVALS = 4
+TWIN = 0.015
+"""Sequences this close are nearly the same, if the disputed pair is at least four times as far apart."""
+NEAREST_KIN = 6
 WITHIN_SPECIES = 0.05
 """How far apart a species' sequences may be, where no relative gives a scale."""
 
@@ -65,7 +68,7 @@ def find_dispute(subject: Witness, witnesses: Sequence[Witness]) -> tuple[Disput
     confirmed = any(index not in disagrees and witnesses[index].submission != subject.submission for index in own)
     cases: list[Dispute] = []
     heard: set[int] = set()
-    for rival in sorted(disagrees, key=lambda index: own[index]):
+    for rival in sorted(disagrees, key=lambda index: -_overlap(subject, witnesses[index])):
         if rival in heard or len(cases) == MOST_RIVALS:
             continue
         other, _ = _distances(witnesses[rival], witnesses)
@@ -79,6 +82,10 @@ def find_dispute(subject: Witness, witnesses: Sequence[Witness]) -> tuple[Disput
     return strongest if strongest and strongest.theirs[0] >= strongest.ours[0] else None, confirmed
 
 
+def _overlap(one: Witness, other: Witness) -> int:
+    return min(one.start + len(one.sequence), other.start + len(other.sequence)) - max(one.start, other.start)
+
+
 def _distances(subject: Witness, witnesses: Sequence[Witness]) -> tuple[dict[int, float], list[int]]:
     """Return the distance to each witness that overlaps the subject, and those that disagree with it."""
     template, distances, disagreeing = Template(subject.sequence), {}, []
@@ -87,8 +94,7 @@ def _distances(subject: Witness, witnesses: Sequence[Witness]) -> tuple[dict[int
             distances[index] = 0.0
             continue
         differences, sites = template.compare(_words(witness.sequence))
-        ends = (each.start + len(each.sequence) for each in (subject, witness))
-        if sites < min(ends) / 4 - max(subject.start, witness.start) / 4 - FEWEST_SITES / 2:
+        if sites < (_overlap(subject, witness) - 2 * FEWEST_SITES) / 4:
             distances[index], differences = ALIEN, FEWEST_DIFFERENCES
         elif sites >= FEWEST_SITES:
             distances[index] = differences / sites
@@ -98,7 +104,10 @@ def _distances(subject: Witness, witnesses: Sequence[Witness]) -> tuple[dict[int
 
 
 def consult(first: str, second: str, distance: float, relatives: Sequence[Relative]) -> Ruling:
-    """Say which of two sequences, `distance` apart, does not belong to their species, if its relatives can tell."""
+    """Say which of two sequences, `distance` apart, does not belong to their species, if its relatives can tell.
+
+    The relatives come nearest first.
+    """
     sides = _shared_stretch(first, second)
     rows, margin = _to_relatives(sides, relatives), 2.5 / min(map(len, sides))
     if not rows[0]:
@@ -107,16 +116,27 @@ def consult(first: str, second: str, distance: float, relatives: Sequence[Relati
     kin = [min(row[index] for index in row if relatives[index].kinship == closest) for row in rows]
     nearest = [min(row, key=lambda index: (row[index], -relatives[index].kinship)) for row in rows]
     least = [row[index] for row, index in zip(rows, nearest, strict=True)]
-    twins = [index if far <= distance / 4 else None for index, far in zip(nearest, least, strict=True)]
+    twins = [index if far <= min(distance / 4, TWIN) else None for index, far in zip(nearest, least, strict=True)]
+
+    near = list(rows[0])[:NEAREST_KIN]
+    at_home = [least[side] + margin >= kin[side] for side in (0, 1)]
+
+    def farther(side: int) -> float:
+        return median(rows[side][index] - rows[1 - side][index] for index in near)
 
     def signs(side: int, other: int) -> tuple[bool, ...]:
-        """The signs that a side is the stray, strongest first."""
-        farther = median(rows[side][index] - rows[other][index] for index in rows[side])
+        """Return the signs that a side is the stray, strongest first.
+
+        It is a twin of another genus; it is far from all its kin; it is nearer to others than to its closest kin; it is
+        the twin of a congener, while the other side is like a further one; it is much farther from its closest kin.
+        """
+        twin = twins[side]
+        claim = relatives[near[0]].congener and (at_home[side] or kin[side] + margin < kin[other] / 2)
         return (
-            twins[side] is not None and not relatives[nearest[side]].congener,
-            least[side] + margin < kin[side] and kin[other] + margin < kin[side],  # It is at home among others.
-            farther > max(distance / 2, 0.3 * median(rows[other].values()), margin),  # It is far from everything.
-            twins[side] is not None,
+            twin is not None and not relatives[twin].congener and not claim,
+            farther(side) > max(distance / 2, 0.3 * median(rows[other][index] for index in near), margin),
+            not at_home[side] and kin[other] + margin < kin[side],
+            twin is not None and at_home[other] and farther(other) < distance / 4,
             kin[other] + margin < 0.6 * kin[side],
         )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pumper.data.text import write_text
+from pumper.data.text import iter_lines, write_text
 from pumper.errors import PumperError
 from pumper.store.files import file_digest, files_under, flush, read_json
 
@@ -119,6 +119,12 @@ class IterationFolder:
             if isinstance(summary, dict) and summary.keys() >= SUMMARY_KEYS:
                 return summary
         raise PumperError(f"{self.summary} is missing or damaged. Restore the folder from a backup, or move it away.")
+
+    def read_accessions(self) -> dict[str, dict[str, str]]:
+        """Return the cells of an intact taxa.tsv, by label and gene."""
+        header, *rows = (line.split("\t") for line in iter_lines(self.taxa))
+        cells = ([cell.removeprefix("'") for cell in row] for row in rows)
+        return {row[0]: dict(zip(header[3:], row[3:], strict=False)) for row in cells}
 
     def write_checksums(self) -> None:
         """List every file's hash in the form that `sha256sum --check` reads."""

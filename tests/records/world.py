@@ -55,6 +55,7 @@ class Record:
     topology: str = "linear"
     source: dict = field(default_factory=lambda: {"organelle": "mitochondrion"})
     contig: str = ""
+    authors: str = ""
 
     def text(self):
         size, name = len(self.sequence), self.accession.partition(".")[0]
@@ -63,6 +64,7 @@ class Record:
         lines = [f"LOCUS       {name:<16} {size:>11} bp    DNA     {self.topology:<8} VRT {date}"]
         lines += [f"DEFINITION  {self.title}", f"ACCESSION   {name}", f"VERSION     {self.accession}", "KEYWORDS    ."]
         lines += [f"SOURCE      {self.organism}", f"  ORGANISM  {self.organism}", f"{'':12}{self.lineage}."]
+        lines += ["REFERENCE   1", f"  AUTHORS   {self.authors},A."] if self.authors else []
         lines += ["FEATURES             Location/Qualifiers"]
         for key, location, qualifiers in [source, *([cds(f"1..{size}")] if self.features is None else self.features)]:
             lines.append(f"     {key:<16}{location}")

@@ -47,7 +47,7 @@ def made_up_report(tree, names=(), title="Simulata"):
     alrt[[*range(tree.num_tips), tree.root]] = np.nan
     tree = with_support(tree, alrt)
     before = prune(tree, [name for tip, name in enumerate(tree.names) if tip % 10])
-    changes = {"parent": 0, "replaced": [], "renamed": [], "removed": []}
+    changes = {"parent": 0, "replaced": [], "given_up": [], "renamed": [], "removed": []}
     summary, odd = _summary(tree.num_tips), tips[1::97]
     return Report(
         title=title,

@@ -1,5 +1,6 @@
 """Brings one gene's alignment up to date."""
 
+from pumper.align.codon_gaps import keep_frame
 from pumper.align.gene import GeneAlignment
 from pumper.align.update import update_alignment
 from pumper.data.alignment import Alignment
@@ -25,5 +26,6 @@ def run(work: Work, gene: str) -> None:
     write_json(build.iteration.alignment(gene), alignment.to_data())
     rows = alignment.rows()
     labels = tuple(given.labels[key] for key in rows.names)
-    write_fasta(Alignment(labels, rows.rows).take(sorted(labels)), build.iteration.fasta(gene))
+    framed = keep_frame(rows.rows) if given.coding else rows.rows
+    write_fasta(Alignment(labels, framed).take(sorted(labels)), build.iteration.fasta(gene))
     write_json(build.aligned(gene), {"status": status})

@@ -7,7 +7,6 @@ from typing import Any
 
 from pumper.curation.lineages import Tip
 from pumper.data.newick import parse_newick, read_tree
-from pumper.data.text import iter_lines
 from pumper.data.tree import Tree
 from pumper.errors import PumperWarning
 from pumper.iteration.build import Build
@@ -32,6 +31,7 @@ def _describe(build: Build, tree: Tree, tips: Mapping[str, Tip]) -> dict[str, An
         "parent": build.plan.parent,
         "added": compared.pop("added"),
         "replaced": _sequence_changes(before, after, _accessions(parent), tips),
+        "given_up": read_json(build.repicks),
         "renamed": [{"from": old, "to": new} for old, new in build.plan.changes.renamed.items()],
         "removed": build.plan.changes.removed,
         **compared,
@@ -63,11 +63,7 @@ def _best_tree(folder: IterationFolder) -> Tree:
 
 
 def _accessions(folder: IterationFolder) -> dict[str, dict[str, str]]:
-    if not _is_usable(folder, folder.taxa, "the accessions that were replaced"):
-        return {}
-    header, *rows = (line.split("\t") for line in iter_lines(folder.taxa))
-    cells = ([cell.removeprefix("'") for cell in row] for row in rows)
-    return {row[0]: dict(zip(header[3:], row[3:], strict=False)) for row in cells}
+    return folder.read_accessions() if _is_usable(folder, folder.taxa, "the accessions that were replaced") else {}
 
 
 def _is_usable(folder: IterationFolder, file: Path, lacking: str) -> bool:

@@ -1,0 +1,161 @@
+"""Measures the picks on real records, beside those of an earlier release.
+
+    python -m benchmarks.picks [mislabels] [trials] [stretch] [spacers] [sync] [trees] [--old CHECKOUT] [--keep DIR]
+
+It needs ../shared/data/genbank. `sync` and `trees` compare with CHECKOUT, which has its own .venv. With `--keep`, that
+release's trees are built only once.
+"""
+
+import argparse
+import csv
+import random
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from pumper import read_alignment, read_tree
+from pumper.curation.lineages import Tip, higher_taxa
+from pumper.genbank.flatfile import read_entries
+from pumper.genbank.markers import symbol
+from tests.needs import shared
+from tests.records.planted import CLADES, Corpus, real_project
+from tests.records.world import sync_folder
+
+SYNC = """
+import importlib.util, pathlib, sys
+from pumper.config import load_config
+from pumper.store.database import open_store
+package = "records" if importlib.util.find_spec("pumper.records") else "steps"
+sync = importlib.import_module(f"pumper.{package}.sync")
+folder = pathlib.Path(sys.argv[1])
+with open_store(folder / "pumper.sqlite", create=True) as engine:
+    picks = sync.sync(load_config(folder / "config.yaml"), engine).picks
+print(len(set().union(*picks.values())), "species,", sum(map(len, picks.values())), "sequences")
+"""
+
+
+def mislabels(work: Path) -> None:
+    fish = Corpus(work, "fish")
+    with shared("data/genbank/fish/mislabels.tsv").open() as table:
+        for row in csv.DictReader(table, delimiter="\t"):
+            print(f"{row['accession']}, {row['labelled']}: {fish.made_longest(row['accession'])}")
+
+
+def trials(work: Path, count: int = 30) -> None:
+    """Each trial gives a fifth of the species with three or more records a longer one from another genus."""
+    for name in ("iguaninae", "turtles", "fish", "boletes", "birds"):
+        corpus = Corpus(work, name)
+        verdicts = [verdict for seed in range(count) for verdict in corpus.planted(random.Random(seed))]
+        missed = Counter(verdict for verdict in verdicts if ": picked" in verdict)
+        print(f"{name}: {len(verdicts) - missed.total()} of {len(verdicts)} passed over")
+        for verdict, times in missed.most_common(5):
+            print(f"    {times} x {verdict}")
+
+
+def stretch(work: Path) -> None:
+    """The typical stretch is the columns that half of the rows fill, in the alignment of a run."""
+    folder = _run(sys.executable, real_project(work / "new" / "boletes", "boletes"))
+    rows = read_alignment(folder / "genes" / "RPB1.fasta")
+    filled = rows.rows != ord("-")
+    sites = filled[:, filled.mean(axis=0) >= 0.5].sum(axis=1)
+    records = Counter(
+        each.species
+        for each in sync_folder(work / "new" / "boletes").selection.decisions
+        if each.decision != "excluded"
+    )
+    poor = {rows.names[at]: records[rows.names[at].replace("_", " ")] for at in np.flatnonzero(sites < 100)}
+    print(f"boletes: picks with under 100 typical sites, and their species' usable records: {poor}")
+
+
+def spacers(work: Path) -> None:
+    pairs = {"trnL-trnF": {"trnl", "trnf"}, "trnH-psbA": {"trnh", "psba"}}
+    decisions = sync_folder(real_project(work / "spacers", "monocots", genes=list(pairs))).selection.decisions
+    searched = {each.accession for each in decisions if each.gene != "*" or each.reason.cause.name == "NO_GENE"}
+    annotated = {
+        entry.header.accession: {symbol(label) for feature in entry.body().features for label in feature.labels}
+        for entry in read_entries(shared("data/genbank/monocots/records.gb.gz"))
+    }
+    for gene, flanks in pairs.items():
+        wanted = {accession for accession in searched if flanks <= annotated[accession]}
+        found = {each.accession for each in decisions if each.gene == gene and each.decision != "excluded"}
+        print(f"{gene}: {len(found & wanted)} of the {len(wanted)} usable plastomes that annotate both flanks")
+
+
+def first_sync(work: Path, pythons: dict[str, str]) -> None:
+    """The CPU time is that of a whole process, and the lesser of two runs."""
+    for name in CLADES:
+        seconds: dict[str, list[float]] = {release: [] for release in pythons}
+        found = {}
+        for release, python in [*pythons.items()] * 2:
+            shutil.rmtree(folder := work / "sync", ignore_errors=True)
+            before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+            command = [python, "-c", SYNC, str(real_project(folder, name))]
+            found[release] = subprocess.run(
+                command, check=True, stdout=subprocess.PIPE, text=True, cwd=work
+            ).stdout.strip()
+            seconds[release].append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
+        old, new = min(seconds["old"]), min(seconds["new"])
+        print(f"{name}: {found['old']} in {old:.1f} s; now {found['new']} in {new:.1f} s ({new / old:.2f} times)")
+
+
+def trees(work: Path, pythons: dict[str, str]) -> None:
+    for name in CLADES:
+        latest = {
+            release: _run(python, real_project(work / release / name, name)) for release, python in pythons.items()
+        }
+        taxa = sync_folder(work / "new" / name).selection.taxa
+        tips = [Tip(taxon.label, taxon.species, higher_taxa(taxon.species, taxon.lineage), {}) for taxon in taxa]
+        old, new = (_not_monophyletic(latest[release], tips) for release in pythons)
+        for rank in ("genus", "family"):
+            before, after = ({taxon for each, taxon in found if each == rank} for found in (old, new))
+            print(f"{name}, {rank}: {len(before)} not monophyletic, now {len(after)}", end=" ")
+            print(f"(mended {sorted(before - after)}, broken {sorted(after - before)})", flush=True)
+
+
+def _not_monophyletic(iteration: Path, tips: list[Tip]) -> set[tuple[str, str]]:
+    """Judge the unrooted tree, so that the releases' roots do not count."""
+    tree = read_tree(iteration / "best.tree")
+    below = [{name} for name in tree.names] + [set() for _ in range(tree.num_nodes - tree.num_tips)]
+    for node, parent in enumerate(tree.parent[:-1].tolist()):
+        below[parent] |= below[node]
+    sides = {frozenset(side) for clade in below for side in (clade, below[-1] - clade)}
+    members: dict[tuple[str, str], set[str]] = {}
+    for tip in (tip for tip in tips if tip.label in below[-1]):
+        for taxon in tip.lineage:
+            members.setdefault(taxon, set()).add(tip.label)
+    return {taxon for taxon, labels in members.items() if frozenset(labels) not in sides}
+
+
+def _run(python: str, folder: Path) -> Path:
+    if not (folder / "latest").exists():
+        subprocess.run(
+            [Path(python).with_name("pumper"), "run", "--cores", "1"], check=True, capture_output=True, cwd=folder
+        )
+    return folder / "latest"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", default=["mislabels", "trials", "stretch", "spacers"])
+    parser.add_argument("--old", type=Path)
+    parser.add_argument("--keep", type=Path)
+    options = parser.parse_args()
+    alone = {"mislabels": mislabels, "trials": trials, "stretch": stretch, "spacers": spacers}
+    with tempfile.TemporaryDirectory() as name:
+        work = options.keep or Path(name)
+        for part in options.parts:
+            if part in alone:
+                alone[part](work)
+            else:
+                pythons = {"old": str(options.old / ".venv/bin/python"), "new": sys.executable}
+                {"sync": first_sync, "trees": trees}[part](work, pythons)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,32 @@
+"""Real records on which the longest one is the wrong one."""
+
+import random
+
+from pumper.genbank.frames import count_breaks
+from tests.records.planted import Corpus, real_project
+from tests.records.world import sync_folder
+
+
+def test_mislabelled_fish_are_passed_over_when_they_are_the_longest(tmp_path):
+    fish = Corpus(tmp_path, "fish")
+    for accession in "JQ231114.1", "KJ746953.1", "KJ135626.1":
+        assert "independent submissions" in fish.made_longest(accession).partition("passed_over")[2]
+    verdicts = fish.planted(random.Random(1), share=1)
+    assert len(verdicts) > 30 and sum(": picked" in verdict for verdict in verdicts) <= 1
+
+
+def test_boletes_get_the_common_stretch_with_its_introns(tmp_path):
+    outcome = sync_folder(real_project(tmp_path, "boletes"))
+    picks = outcome.picks("RPB1")
+    assert len(picks) == 367 and picks["Strobilomyces_floccopus"].accession == "AY858963.1"
+    assert picks["Chalciporus_piperatus"].accession == "GU187453.1"
+    assert len(picks["Chalciporus_piperatus"].sequence) == 1238
+    places = [str(each.reason.facts[1]) for each in outcome.selection.decisions if each.decision == "picked"]
+    assert not [place for place in places if "+" in place or "more parts" in place]
+
+
+def test_plastomes_give_spacers_by_name_and_no_pseudogene(tmp_path):
+    outcome = sync_folder(real_project(tmp_path, "monocots", genes=["trnL-trnF", "trnH-psbA", "ndhF"]))
+    assert len(outcome.picks("trnL-trnF")) >= 120 and len(outcome.picks("trnH-psbA")) >= 120
+    assert len(outcome.picks("ndhF")) == 122
+    assert not any(count_breaks(pick.sequence, 11) for pick in outcome.picks("ndhF").values())
