@@ -88,19 +88,19 @@ def spacers(work: Path) -> None:
 
 
 def first_sync(work: Path, pythons: dict[str, str]) -> None:
-    """The CPU time is that of a whole process, and the lesser of two runs."""
+    """The CPU time is that of a whole process."""
     for name in CLADES:
-        seconds: dict[str, list[float]] = {release: [] for release in pythons}
+        seconds = {}
         found = {}
-        for release, python in [*pythons.items()] * 2:
+        for release, python in pythons.items():
             shutil.rmtree(folder := work / "sync", ignore_errors=True)
             before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
             command = [python, "-c", SYNC, str(real_project(folder, name))]
             found[release] = subprocess.run(
                 command, check=True, stdout=subprocess.PIPE, text=True, cwd=work
             ).stdout.strip()
-            seconds[release].append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
-        old, new = min(seconds["old"]), min(seconds["new"])
+            seconds[release] = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+        old, new = seconds["old"], seconds["new"]
         print(f"{name}: {found['old']} in {old:.1f} s; now {found['new']} in {new:.1f} s ({new / old:.2f} times)")
 
 
