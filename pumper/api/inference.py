@@ -8,6 +8,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from pumper.data.alignment import Alignment, Partition
+from pumper.data.given_trees import GivenTrees
 from pumper.data.tree import Tree
 from pumper.engine.analysis import Analysis, Lengths, silent
 from pumper.engine.likelihood import Resources
@@ -109,7 +110,8 @@ def _analysis(
         _check_partitions(partitions, alignment.num_sites)
     resources = Resources(_count("threads", threads, 1), None if memory is None else parse_size(str(memory)))
     lengths = _choice("branch_lengths", branch_lengths, Lengths)
-    return Analysis(alignment, partitions, model, lengths, _count("seed", seed, 0), resources, progress or silent)
+    seed, given = _count("seed", seed, 0), GivenTrees(alignment.names)
+    return Analysis(alignment, partitions, model, lengths, seed, resources, progress or silent, given=given)
 
 
 def _check_partitions(partitions: Sequence[Partition], num_sites: int) -> None:

@@ -49,8 +49,8 @@ def open_analysis(
     spill: Path | None,
 ) -> Iterator["Analysis"]:
     """Read the inputs that all engine commands share, and show progress while the block runs."""
-    from pumper.data.alignment_io import read_alignment
-    from pumper.data.partitions import read_partitions
+    from pumper.data.given_trees import GivenTrees
+    from pumper.data.partitions import read_partitioned
     from pumper.engine.analysis import Analysis, Lengths
     from pumper.engine.likelihood import Resources
     from pumper.engine.memory import parse_size
@@ -58,11 +58,11 @@ def open_analysis(
 
     check_prefix(out)
     resources = Resources(threads, None if memory is None else parse_size(memory), spill)
-    rows = read_alignment(alignment)
-    parts = read_partitions(partitions, rows.num_sites) if partitions else None
+    rows, parts = read_partitioned(alignment, partitions)
     announce_compiling()
     with progress() as report:
-        yield Analysis(rows, parts, model, Lengths(branch_lengths.lower()), seed, resources, report)
+        lengths = Lengths(branch_lengths.lower())
+        yield Analysis(rows, parts, model, lengths, seed, resources, report, given=GivenTrees(rows.names))
 
 
 def _read(path: Path | None) -> "Tree | None":

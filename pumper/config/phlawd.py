@@ -93,7 +93,7 @@ def _gene(run: RunFile, folder: Path) -> dict[str, Any]:
 
 
 def _list(run: RunFile, key: str) -> dict[str, int]:
-    entries = read_names(run.file(key), what=f"`{key}` of {run.path}")
+    entries = read_names(run.file(key), what=f"`{key}` of {run.path}", accessions=key == "excludegilistfile")
     may_have_title = key == "excludegilistfile" and not next(iter(entries), "").isdecimal()
     return without_title(entries) if may_have_title else entries
 

@@ -21,6 +21,7 @@ from pydantic import (
 
 from pumper.config.base import ExistingFile, ExistingFolder, ProjectPath, Section
 from pumper.data.name_lists import read_names, without_title
+from pumper.data.taxon_names import YEAR, without_authority
 from pumper.errors import PumperWarning
 
 NCBI_URL = "https://eutils.ncbi.nlm.nih.gov/entrez/eutils"
@@ -38,12 +39,25 @@ def _list_or_file(read: Callable[[Path, ValidationInfo], Iterable[str]]) -> Befo
         if not isinstance(entries, list | tuple):
             return entries
         expanded: list[Any] = []
-        for entry in entries:
+        for entry in _rejoined(entries):
             is_file = isinstance(entry, str) and _LIST_FILE.search(entry)
             expanded += read(_file(entry, info), info) if is_file else [entry]
         return expanded
 
     return BeforeValidator(expand)
+
+
+def _rejoined(entries: Iterable[Any]) -> list[Any]:
+    """Between square brackets, YAML cuts `Emys trinacris Fritz, 2005` at its comma."""
+    joined: list[Any] = []
+    for entry in entries:
+        if joined and isinstance(last := joined[-1], str) and isinstance(entry, str) and not YEAR.search(last):
+            whole = f"{last}, {entry}"
+            if last.count("(") > last.count(")") or (YEAR.fullmatch(entry) and without_authority(whole) != whole):
+                joined[-1] = whole
+                continue
+        joined.append(entry)
+    return joined
 
 
 def _read_taxa(path: Path, info: ValidationInfo) -> Iterable[str]:
@@ -58,7 +72,7 @@ def _read_taxa(path: Path, info: ValidationInfo) -> Iterable[str]:
 
 
 def _read_accessions(path: Path, _: ValidationInfo) -> Iterable[str]:
-    for entry, line in without_title(read_names(path, what="accession list")).items():
+    for entry, line in without_title(read_names(path, what="accession list", accessions=True)).items():
         try:
             yield _accession(entry)
         except ValueError as error:
@@ -83,6 +97,10 @@ def _accession(text: str) -> str:
 
 
 def _taxon(text: str) -> str:
+    return without_authority(_tip(text))
+
+
+def _tip(text: str) -> str:
     name = " ".join(text.replace("_", " ").split())
     if not name:
         raise ValueError("a taxon's name cannot be empty")
@@ -94,6 +112,8 @@ TaxonName = Annotated[str, AfterValidator(_taxon)]
 Accessions = Annotated[tuple[Accession, ...], _list_or_file(_read_accessions)]
 TaxonNames = Annotated[tuple[TaxonName, ...], _list_or_file(_read_taxa)]
 Address = Annotated[str, Field(pattern=r"^https?://[^/\s]+")]
+TipNames = Annotated[tuple[Annotated[str, AfterValidator(_tip)], ...], _list_or_file(_read_taxa)]
+"""Names that keep all their words, since they may be those of the user's own sequences."""
 Ratio = Annotated[float, Field(ge=0, le=1)]
 Doubt = Literal[
     "sp", "cf", "aff", "hybrid", "environmental", "unverified", "pseudogene", "scaffold", "predicted", "transcriptome"

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, field_validator, model_validator
 
 from pumper.config.base import Effort, ExistingFile, Section
-from pumper.config.records import TaxonNames
+from pumper.config.records import TipNames
 
 
 class SupportSettings(Section):
@@ -32,7 +32,7 @@ class SupportSettings(Section):
 class TreeSettings(Section):
     """How the tree is rooted and constrained."""
 
-    outgroup: TaxonNames = Field(default=(), description="Tips or higher taxa to root on; else sampling.outgroup")
+    outgroup: TipNames = Field(default=(), description="Tips or higher taxa to root on; else sampling.outgroup")
     constraint: ExistingFile | None = Field(default=None, description="A tree whose splits every result must have")
     constraint_rank: str | None = Field(default=None, description="Keep each taxon of this rank monophyletic")
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,11 +64,13 @@ class Partition:
     Attributes:
         sites: Columns of the alignment, counted from 0 and ascending.
         model: The model or data type as the partition file gives it, in capitals (`DNA`, `GTR+G`, `WAG`), or None.
+        origin: The file and line that gave it, for messages.
     """
 
     name: str
     sites: NDArray[np.int64]
     model: str | None = None
+    origin: str = field(default="", repr=False)
 
 
 def row_hashes(alignment: Alignment) -> dict[str, str]:

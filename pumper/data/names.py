@@ -1,9 +1,10 @@
 """The one rule by which taxon names match, and labels that other programs accept."""
 
+import itertools
 import re
 import unicodedata
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from pumper.data.text import unquote
 from pumper.errors import InputError
@@ -13,6 +14,11 @@ LONGEST_LABEL = 200
 # A spreadsheet takes a leading hyphen for the start of a formula.
 SAFE_LABEL = re.compile(rf"(?!-)[A-Za-z0-9_.-]{{1,{LONGEST_LABEL}}}")
 UNSAFE_RUN = re.compile(r"[^A-Za-z0-9.-]+")
+# MAFFT marks a sequence that it has reversed, and Open Tree adds its own id.
+DECORATION = re.compile(r"^_R_|[ _]ott[0-9]+$")
+NUMBERING = re.compile(r"^[0-9]+_(?:_R_)?")  # of the tips in MAFFT's guide tree
+CUT = re.compile(r"[ (,:]+|/(?=[0-9]+-[0-9]+$)")
+MOST_CUTS = 8
 
 
 def name_key(name: str) -> str:
@@ -30,8 +36,8 @@ def match_names(wanted: Iterable[str], known: Iterable[str]) -> dict[str, str]:
     """Map each wanted name to the known name that it means, one to one. Names without a match are left out.
 
     Names are paired in rounds, each on those left over: identical; equal by `name_key`; the same in any letter case;
-    the same once accents and punctuation are replaced as in `safe_labels`; and last, one being the first word of the
-    other, since many programs cut a FASTA title there.
+    the same once accents and punctuation are replaced as in `safe_labels`; and last, one being what another program
+    makes of the other, and of no third name.
 
     Raises:
         InputError: If a name could mean either of two.
@@ -48,11 +54,10 @@ def match_names(wanted: Iterable[str], known: Iterable[str]) -> dict[str, str]:
                         "Spell it exactly, or rename one of the two."
                     )
             matches[left[spelling][0]] = right[spelling][0]
-    left, right = _left_over(wanted, known, matches, _first_word)
-    for word, names in left.items():
-        pair = names + right.get(word, [])
-        if len(names) == 1 and len(pair) == 2 and word in pair:
-            matches[pair[0]] = pair[1]
+    for forms in (_undecorated, _beginnings):
+        taken = set(matches.values())
+        unmatched = [name for name in wanted if name not in matches]
+        matches |= _sole_partners(unmatched, [name for name in known if name not in taken], forms)
     return {name: matches[name] for name in wanted if name in matches}
 
 
@@ -110,5 +115,30 @@ def _label_key(name: str) -> str:
     return "_".join(re.findall(r"(?:[^\W_]|[.-])+", unaccented)) or name
 
 
-def _first_word(name: str) -> str:
-    return name.strip().partition(" ")[0]
+def _sole_partners(left: list[str], right: list[str], forms: Callable[[str], set[str]]) -> dict[str, str]:
+    """Pair the names of which one is among the `forms` of the other, where neither has a second such partner."""
+    if not left or not right:
+        return {}
+    pairs = {*_holding(left, right, forms), *((one, other) for other, one in _holding(right, left, forms))}
+    lefts, rights = Counter(one for one, _ in pairs), Counter(other for _, other in pairs)
+    return {one: other for one, other in pairs if lefts[one] == rights[other] == 1}
+
+
+def _holding(names: list[str], others: list[str], forms: Callable[[str], set[str]]) -> Iterator[tuple[str, str]]:
+    by_key = _grouped(others, _words_key)
+    # Two partners are as good as many to rule a pair out.
+    return ((name, other) for name in names for form in forms(name) for other in by_key.get(form, [])[:2])
+
+
+def _undecorated(name: str) -> set[str]:
+    return {_words_key(form) for form in (name, DECORATION.sub("", name), NUMBERING.sub("", name))}
+
+
+def _beginnings(name: str) -> set[str]:
+    """IQ-TREE keeps as many words of a title as tell it from the others. FastTree cuts it at any of `(),:` too."""
+    name = DECORATION.sub("", name.strip())
+    return {_words_key(name[: cut.start()]) for cut in itertools.islice(CUT.finditer(name), MOST_CUTS)}
+
+
+def _words_key(name: str) -> str:
+    return "_".join(re.findall(r"[^\W_]+", _label_key(name))) or name

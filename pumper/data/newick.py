@@ -5,13 +5,14 @@ Underscores stay as they are: `names.match_names` takes them for spaces.
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from pumper.data import limits
 from pumper.data.formats import nexus
 from pumper.data.formats.census import tree_census
 from pumper.data.formats.entries import FormatError, excerpt
-from pumper.data.formats.newick_parser import parse_trees
+from pumper.data.formats.newick_parser import parse_trees, repeated_tips
 from pumper.data.text import FilePath, read_text, unquote, write_text
 from pumper.data.tree import Tree, children, rename
 from pumper.errors import InputError
@@ -105,7 +106,7 @@ def _newick_trees(text: str) -> Iterator[Tree]:
 
 def _nexus_trees(text: str) -> Iterator[Tree]:
     translation: dict[str, str] = {}
-    for block, name, body, line in nexus.commands(text):
+    for block, name, body, line, _ in nexus.commands(text):
         if (block, name) == ("taxa", "taxlabels"):
             translation = {str(number): unquote(word) for number, word in enumerate(nexus.WORD.findall(body), 1)}
             if not translation.keys().isdisjoint(translation.values()):
@@ -120,4 +121,7 @@ def _nexus_trees(text: str) -> Iterator[Tree]:
             if not head:
                 raise FormatError(line, f"expected 'tree NAME = (...)', but found {excerpt(body.strip())}.")
             for tree in parse_trees(body[head.end() :], first_line=line + head[0].count("\n")):
+                counts = Counter(translation.get(tip, tip) for tip in tree.names)
+                if len(counts) < tree.num_tips:
+                    raise FormatError(line, repeated_tips([tip for tip, count in counts.items() if count > 1]))
                 yield rename(tree, translation)

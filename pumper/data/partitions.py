@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from pumper.data.alignment import Partition
-from pumper.data.formats.entries import FormatError, excerpt
-from pumper.data.formats.site_sets import SiteSet, parse_site_sets
+from pumper.data.alignment import Alignment, Partition
+from pumper.data.alignment_io import read_noted_alignment
+from pumper.data.formats.entries import FormatError, Notes, excerpt
+from pumper.data.formats.site_ranges import SiteSet
+from pumper.data.formats.site_sets import parse_site_sets
 from pumper.data.names import safe_labels
 from pumper.data.text import FilePath, read_text, write_text
 from pumper.errors import InputError, PumperWarning
@@ -17,28 +19,53 @@ LEFT_OUT = "unassigned"
 MOST_REPEATS = 10
 
 
+def read_partitioned(alignment: FilePath, partitions: FilePath | None) -> tuple[Alignment, list[Partition] | None]:
+    """Read an alignment and its partition file, which may be the same file or none."""
+    notes = Notes()
+    rows = read_noted_alignment(alignment, notes)
+    if partitions:
+        return rows, _read(partitions, rows.num_sites, notes.remarks)
+    if notes.scheme_line:
+        warnings.warn(
+            f"The alignment {alignment}, line {notes.scheme_line}: its charsets and models are not used. "
+            "To use them, give the same file as the partitions too.",
+            PumperWarning,
+            stacklevel=2,
+        )
+    return rows, None
+
+
 def read_partitions(path: FilePath, num_sites: int) -> list[Partition]:
     """Read partitions that hold each of an alignment's sites exactly once.
 
     A site in two partitions is an error. Sites in none become a last partition, with a warning.
     """
+    return _read(path, num_sites, [])
+
+
+def _read(path: FilePath, num_sites: int, told: list[str]) -> list[Partition]:
+    notes = Notes()
     try:
-        site_sets = parse_site_sets(read_text(path, what="partition file"), num_sites)
+        site_sets = parse_site_sets(read_text(path, what="partition file"), num_sites, notes)
         owner = _owners(site_sets, num_sites)
     except FormatError as error:
         raise InputError(f"The partition file {path}, {error}") from None
     if not site_sets:
         raise InputError(f"The partition file {path} holds no partition. Write lines such as 'DNA, cytb = 1-1140'.")
+    notes.warn(f"The partition file {path}", told=told)
     ends = np.cumsum(np.bincount(owner, minlength=len(site_sets)))[: len(site_sets)]
     *groups, left_out = np.split(np.argsort(owner, kind="stable"), ends)
-    partitions = [Partition(one.name, sites, one.model) for one, sites in zip(site_sets, groups, strict=True)]
+    partitions = [
+        Partition(one.name, sites, one.model, f"{path}, line {one.line}")
+        for one, sites in zip(site_sets, groups, strict=True)
+    ]
     if len(left_out):
         name = safe_labels([*(one.name for one in site_sets), LEFT_OUT])[-1]
         warnings.warn(
             f"The partition file {path} leaves out {len(left_out)} of {num_sites} sites, from site {left_out[0] + 1}. "
             f"They form the partition {name!r}. To ignore them, remove them from the alignment.",
             PumperWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
         models = {one.model for one in site_sets}
         partitions.append(Partition(name, left_out, models.pop() if len(models) == 1 else None))

@@ -11,6 +11,15 @@ _PARTICLES = "auct auctt bis comb da de del della den der des di do dos du emend
 _NO_EPITHETS = {*_PARTICLES.split(), *_RANKS, "sensu", "ten", "ter", "van", "von", "zu", "sp", "cf", "aff", "and", "x"}
 _EPITHET = re.compile(r"[^\W\d_]+(?:-[^\W\d_]+)*")
 _SPECIES = re.compile(r"((?:x )?[^\W\d_][\w-]+) (?:\([^\W\d_]+\) )?(x )?(\S+) ?(.*)")
+_SUBGENUS = re.compile(r"^([A-Z][a-z]+) (?:\([^()0-9]+\)|(?:subg|subgen|sect)\. [A-Z][a-z]+)(?= [a-z]{2})")
+YEAR = re.compile(r"(?<![^\s,(\[])(?:1[789]|20)[0-9]{2}[a-z]?(?![^\s,:)\].])")
+_BETWEEN_SURNAMES = _NO_EPITHETS | {"", "&", "al", "jr", "nec", "v", "y"}
+# These make a name informal, and what follows them is a part of it.
+_INFORMAL = re.compile(
+    r"spp?|cf|aff|nr|of|x|str|strain|isolate|clone|voucher|type|group|complex|clade|lineage|hybrid|cultivar|cv|pv|bv"
+    r"|serovar|biovar|\w*(?:symbiont|virus|phage|bacterium)",
+    re.I,
+)
 
 
 class TaxonName(NamedTuple):
@@ -92,3 +101,52 @@ def _surnames(authors: str) -> list[list[str]]:
         people = [re.findall(r"[a-z]+", each) for each in re.split(r",|&| et | and ", re.sub(r" f(il)?\.", "", team))]
         teams.append([names[-1] for names in people if names])
     return list(filter(None, teams))
+
+
+def without_subgenus(name: str) -> str:
+    """Write `Aedes (Stegomyia) aegypti` as `Aedes aegypti`."""
+    return _SUBGENUS.sub(r"\1", name)
+
+
+def without_authority(name: str) -> str:
+    """Write a name of any rank as NCBI does: without subgenus, authors and year.
+
+    Unlike `parse_name`, this keeps a name whole unless the rest is plainly an authority, since it may be a strain.
+    """
+    genus, *words = without_subgenus(name).replace("\u00d7", " x ").split() or [""]
+    kept = [genus]
+    if len(words) > 1 and words[0] == "x" and _is_epithet(words[1]):  # a named hybrid
+        kept += [words.pop(0), words.pop(0)]
+    if not (genus.isalpha() and genus[0].isupper()) or any(_INFORMAL.fullmatch(word.rstrip(".")) for word in words):
+        return name
+    if len(kept) == 1 and len(words) > 1 and _is_epithet(words[0].lower()) and not _follows_an_author(words[1]):
+        kept.append(words.pop(0))  # An epithet with a capital, as a spreadsheet makes it, is no author.
+    authors: list[str] = []
+    for word, following in zip(words, [*words[1:], ""], strict=False):
+        if word.rstrip(".") in _RANKS and _is_epithet(following):
+            kept.append(_RANKS[word.rstrip(".")])
+        elif _is_epithet(word) and (not authors or kept[-1] in _RANKS.values()):
+            kept.append(word)
+        else:
+            authors.append(word)
+    return " ".join(kept) if not authors or _is_authority(" ".join(authors), after_genus=len(kept) == 1) else name
+
+
+def _follows_an_author(word: str) -> bool:
+    return word in ("&", "and", "et", "ex", "in") or bool(YEAR.fullmatch(word))
+
+
+def _is_authority(text: str, *, after_genus: bool) -> bool:
+    """After a single word, a bare surname could be an epithet or a subgenus, and so takes a year or a full stop."""
+    has_year = bool(YEAR.search(text))
+    words = re.findall(r"[^\s,:;()\[\]]+", YEAR.sub("", unicodedata.normalize("NFC", text)))
+    surnames = [word for word in words if word.rstrip(".") not in _BETWEEN_SURNAMES]
+    if not surnames or not all(_is_surname(word, has_year) for word in surnames):
+        return False
+    return has_year or not after_genus or "." in text or "&" in text
+
+
+def _is_surname(word: str, has_year: bool) -> bool:
+    """Letters and digits, or capitals alone, are rather the code of a strain."""
+    letters = re.sub(r"^d['\u2019]|[.'\u2019-]", "", word)
+    return letters.isalpha() and letters[0].isupper() and (has_year or "." in word or not letters.isupper())

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumper.data.names import match_names, name_key, some_names
+from pumper.data.taxon_names import without_authority
 from pumper.data.tree import Tree, sum_below, tip_ranges
 from pumper.dating.calibrations import Calibration
 from pumper.dating.objective import Bounds
@@ -52,6 +53,8 @@ class NodeFinder:
         if labelled := [node for node, label in enumerate(self.tree.labels or ()) if label and _key(label) == key]:
             return sorted({tip for node in labelled for tip in self.tips_below(node)})
         begin_so = [tip for tip, other in enumerate(self._keys) if f"{other}_".startswith(f"{key}_")]
+        if not begin_so and (bare := without_authority(name)) != name and (found := self.members(bare)):
+            return found
         return begin_so or [names.index(match) for match in match_names([name], names).values()]
 
     def tip(self, name: str) -> list[int]:

@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from pumper.data.alignment import Alignment, Partition, row_hashes
+from pumper.data.given_trees import GivenTrees, spelling_hint
 from pumper.data.names import match_names
 from pumper.data.tree import Tree, canonical, order_tips, prune, rename, sum_below, unroot
 from pumper.engine.likelihood import Resources
 from pumper.engine.models import Model
 from pumper.engine.patterns import CompressedPartition, compress_partitions
 from pumper.engine.result import Result
+from pumper.engine.spec import parse_spec
 from pumper.engine.topology import MIN_LENGTH, Topology, copy_topology, to_tree
 from pumper.errors import InputError, PumperWarning
 from pumper.progress import Progress
@@ -53,6 +55,15 @@ def _warn_of_gaps(partitions: Sequence[CompressedPartition], names: Sequence[str
         warnings.warn(message, PumperWarning, 1)
 
 
+def _warn_of_unused_model(model: str, partitions: Sequence[CompressedPartition]) -> None:
+    if model.strip().lower() != "auto" and parse_spec(model) not in [partition.spec for partition in partitions]:
+        message = (
+            f"No partition has the model {model}, since the partition file gives other models or data types: "
+            f"{partitions[0].name!r} has {partitions[0].spec}. Change them there, or give only the data type."
+        )
+        warnings.warn(message, PumperWarning, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Analysis:
     alignment: Alignment
@@ -63,11 +74,15 @@ class Analysis:
     resources: Resources = field(default_factory=Resources)
     progress: Progress = silent
     began: float = field(default_factory=time.monotonic)
+    # Set where a user gave the inputs, who is then told of what has no effect. A project's trees lose taxa by design.
+    given: GivenTrees | None = None
 
     @cached_property
     def compressed(self) -> list[CompressedPartition]:
         compressed = compress_partitions(self.alignment, self.partitions, self.model)
         _warn_of_gaps(compressed, self.alignment.names)
+        if self.given and self.model and self.partitions:
+            _warn_of_unused_model(self.model, compressed)
         return compressed
 
     @cached_property
@@ -114,8 +129,10 @@ class Analysis:
         if not matches:
             raise InputError(
                 f"No taxon of the {what} is in the alignment: it has {tree.names[0]!r} where the alignment has names "
-                f"like {names[0]!r}. Check that both files use the same names."
+                f"like {names[0]!r}. Check that both files use the same names.{spelling_hint(tree.names, names)}"
             )
+        if self.given:
+            self.given.check(tree, what)
         return unroot(order_tips(rename(prune(tree, matches), matches), names))
 
     def starting_models(self, previous: dict[str, Any] | None) -> list[Model]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+from pumper.data.formats.entries import some
 from pumper.data.newick import parse_newick
 from pumper.data.tree import Tree, canonical
 from pumper.engine.analysis import Analysis
@@ -23,8 +24,8 @@ def fit_tree(analysis: Analysis, tree: Tree, models: Sequence[Model]) -> Iterato
     tree = analysis.restrict(tree, "tree")
     if absent := sorted(set(names) - set(tree.names)):
         raise InputError(
-            f"The tree lacks {len(absent)} of the alignment's taxa, such as {absent[0]!r}. "
-            "Add them first with `pumper parsimony --start`."
+            f"The tree lacks {len(absent)} of the alignment's taxa, such as {some(absent)}. "
+            "Spell the names alike in both files, or add these first with `pumper parsimony --start`."
         )
     topology, ladder = from_tree(tree, names), ladders(tree, len(names)).repeat(4)
     trees = analysis.length_sets(topology)

@@ -80,6 +80,15 @@ def choose_spec(own: str | None, requested: Spec | None, rows: NDArray[np.uint8]
     return fallback if fallback.alphabet is alphabet else fallback.with_matrix(Spec(_DEFAULT_MATRIX[alphabet]))
 
 
+def partition_spec(partition: Partition, requested: Spec | None, rows: NDArray[np.uint8]) -> Spec:
+    """Like `choose_spec`, but a fault says where the partition's model was given."""
+    try:
+        return choose_spec(partition.model, requested, rows)
+    except InputError as error:
+        where = f"The partition file {partition.origin}, partition" if partition.origin else "The partition"
+        raise InputError(f"{where} {partition.name!r}: {error}") from None
+
+
 def _encode(rows: NDArray[np.uint8], alphabet: Alphabet) -> tuple[NDArray[np.uint8], NDArray[np.uint32]] | None:
     """Number the characters that occur, with 0 for unknown. None means that some character is illegal."""
     text = rows.tobytes()
@@ -93,7 +102,7 @@ def _encode(rows: NDArray[np.uint8], alphabet: Alphabet) -> tuple[NDArray[np.uin
 
 def _compress(alignment: Alignment, partition: Partition, requested: Spec | None, induced: bool) -> CompressedPartition:
     rows = alignment.rows.take(partition.sites, axis=1)
-    spec = choose_spec(partition.model, requested, rows)
+    spec = partition_spec(partition, requested, rows)
     encoded = _encode(rows, spec.alphabet)
     if encoded is None:
         check_characters(alignment, partition.sites, spec.alphabet)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pumper.data.alphabet import DNA, PROTEIN, Alphabet
+from pumper.engine.dialects import usual_parts
 from pumper.engine.protein import MATRICES, Values, read_paml
 from pumper.errors import InputError
 
@@ -108,7 +109,7 @@ def _braces(values: Values) -> str:
 
 def parse_spec(text: str, folder: Path = Path()) -> Spec:
     """Read a name such as `GTR+G`, `HKY{2.5}+FO+I+R3` or `my.dat+G8`, in any letter case. Files are in `folder`."""
-    matrix, *terms = (part.strip() for part in _PLUS.split(text))
+    matrix, *terms = usual_parts(*(part.strip() for part in _PLUS.split(text)))
     try:
         spec, seen = _read_matrix(matrix, folder), set()
         for term in terms:
@@ -159,6 +160,8 @@ def _shares(values: Values, what: str) -> Values:
 
 def _read_matrix(text: str, folder: Path) -> Spec:
     word = text.partition("{")[0].strip().upper()
+    if word.endswith("X") and _NAMES.get(word[:-1]) in MATRICES:  # RAxML's WAGX
+        return Spec(_NAMES[word[:-1]], 1, frequencies="FO")
     if word not in _NAMES and word.endswith("F") and _NAMES.get(word[:-1]) in MATRICES:  # RAxML's WAGF
         return Spec(_NAMES[word[:-1]], 1, frequencies="F")
     if word not in _NAMES and "{" not in text and len(text) < 256 and (folder / text).is_file():

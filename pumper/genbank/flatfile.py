@@ -4,7 +4,6 @@ Cutting a file into entries is cheap, and an entry is parsed only as far as it i
 `problem` and never stops the file. Keywords may be in any letter case, and a few stray spaces do not matter.
 """
 
-import datetime
 import hashlib
 import itertools
 import re
@@ -15,6 +14,8 @@ from pathlib import Path
 from pumper.data import limits
 from pumper.data.text import iter_lines
 from pumper.errors import InputError
+from pumper.genbank.accessions import identifier, secondary_accessions
+from pumper.genbank.dates import read_date
 from pumper.genbank.provenance import read_kind, read_submitter, read_voucher
 from pumper.genbank.record import Body, Feature, Header, Organism
 
@@ -27,9 +28,7 @@ LONGEST_PREAMBLE = 10_000
 _LINE_OVERHEAD = 60
 _KEYWORD_INDENT = 9  # Continuation lines start in column 13, and sub-keywords in column 3 or 4.
 _KEY_INDENT = 14  # Feature keys start in column 6, and qualifiers in column 22.
-_MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
 _LOCUS = re.compile(r"(?i)LOCUS\s.{0,200}?(?<!\d)(\d{1,15})\s{1,20}(bp|aa|rc)\b")
-_DATE = re.compile(r"\b(\d{1,2})-([A-Z]{3})-(\d{4})\b")
 _TAXID = re.compile(r'(?i)/db_xref="?taxon: ?(\d{1,9})\b')
 _ORGANISM = re.compile(r'(?i)/organism="([^"]*)"')
 _ORGANELLE = re.compile(r"(?i)\b(?:(mitochondri)|plastid|(?:chloro|chromo|apico|leuco)plast\b)")
@@ -55,15 +54,17 @@ class Entry:
     @cached_property
     def header(self) -> Header:
         locus = self.lines[0].upper()
-        names = (self._text("VERSION") + " " + self._text("ACCESSION")).upper().split() + locus.split()[1:]
-        accession = next((name for name in names if name[0].isalnum() and ":" not in name), "UNNAMED")
+        accessions = self._text("ACCESSION").upper()
+        accession = identifier(self._text("VERSION").upper(), accessions, locus.lstrip()[len("LOCUS") :])
+        # A CONTIG record lists the records that it is made of, which it needs and does not replace.
+        replaces = secondary_accessions(accessions) if " " in accessions and self._bases else ""
         title = self._text("DEFINITION")
         organism = self._organism()
         words = f"{title[:20]} {self._text('KEYWORDS')}".upper()
         doubts = ["unverified"] if "UNVERIFIED" in words else []
         if " ENV " in locus or "/environmental_sample" in self._source.lower():
             doubts.append("environmental")
-        return Header(accession, _date(locus), organism, title, " ".join(doubts), self._problem(organism))
+        return Header(accession, read_date(locus), organism, title, " ".join(doubts), self._problem(organism), replaces)
 
     def body(self) -> Body:
         organelle = _ORGANELLE.search(
@@ -204,15 +205,6 @@ def _starts_entry(text: str) -> bool:
 
 def _starts_feature(line: str) -> bool:
     return not line[:_KEY_INDENT].isspace() and not line.lstrip().startswith("/")
-
-
-def _date(locus: str) -> str:
-    if found := _DATE.search(locus):
-        try:
-            return datetime.date(int(found[3]), _MONTHS.index(found[2]) + 1, int(found[1])).isoformat()
-        except ValueError:
-            pass
-    return ""
 
 
 def _features(lines: list[str]) -> Iterator[Feature]:

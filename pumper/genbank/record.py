@@ -20,7 +20,7 @@ class Header(NamedTuple):
     """A record without its features and bases.
 
     `date` is the LOCUS date in ISO form, or empty. `doubts` holds the words "unverified" and "environmental" where
-    they apply. `problem` says why the record cannot be used.
+    they apply. `problem` says why the record cannot be used. `replaces` holds its secondary accessions.
     """
 
     accession: str
@@ -29,6 +29,7 @@ class Header(NamedTuple):
     title: str
     doubts: str
     problem: str | None
+    replaces: str = ""
 
 
 class Feature(NamedTuple):

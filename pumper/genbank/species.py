@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
+from pumper.data.taxon_names import without_subgenus
 from pumper.genbank.taxonomy import Ancestor, Lineage
 
 _DOUBTS = {
@@ -61,11 +62,15 @@ def _doubt(lineage: Lineage, species: Lineage | None) -> str | None:
     return None if species else "sp"
 
 
+def _organism(lineage: Lineage) -> Ancestor:
+    return lineage[-1]._replace(name=without_subgenus(lineage[-1].name))
+
+
 def _down_to_species(lineage: Lineage) -> Lineage | None:
     for depth, step in enumerate(lineage, 1):
         if step.rank == "species":
             return lineage[:depth]
-    last = lineage[-1]
+    last = _organism(lineage)
     binomial = None if last.rank else _BINOMIAL.match(last.name)
     if binomial is None or re.match(r" (sp|complex|group|species)\b", last.name[binomial.end() :]):
         return None
@@ -77,7 +82,7 @@ def _down_to_subspecies(lineage: Lineage, species: Lineage) -> Lineage:
     for depth, step in enumerate(lineage, 1):
         if step.rank in _BELOW_SPECIES:
             return lineage[:depth]
-    last = lineage[-1]
+    last = _organism(lineage)
     trinomial = None if last.rank else _TRINOMIAL.match(last.name)
     if trinomial is None:
         return species

@@ -1,16 +1,16 @@
 """The constraint on a project's trees, from a file or from the taxonomy."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from pumper.config.review import TreeSettings
 from pumper.curation.lineages import higher_taxa
+from pumper.data.given_trees import check_effect, warn_of_strangers
 from pumper.data.names import match_names
 from pumper.data.newick import read_tree, write_trees
-from pumper.data.splits import splits
+from pumper.data.taxon_names import without_authority
 from pumper.data.tree import Tree, canonical, prune, rename
-from pumper.errors import InputError, PumperWarning
+from pumper.errors import InputError
 from pumper.records.selection import Taxon
 
 
@@ -20,11 +20,8 @@ def write_constraint(settings: TreeSettings, taxa: Sequence[Taxon], path: Path) 
         tree = _from_file(settings.constraint, taxa)
     else:
         tree = _from_taxonomy(settings.constraint_rank or "", taxa)
-    if splits(tree):
+    if check_effect(tree):
         write_trees([canonical(Tree.from_parents(tree.names, tree.parent))], path)
-    else:
-        message = "The constraint sets no two of the project's taxa apart from two others, so it has no effect."
-        warnings.warn(message, PumperWarning, stacklevel=2)
 
 
 def _from_file(path: Path, taxa: Sequence[Taxon]) -> Tree:
@@ -33,11 +30,15 @@ def _from_file(path: Path, taxa: Sequence[Taxon]) -> Tree:
     matches |= match_names(
         [tip for tip in tree.names if tip not in matches], sorted(set(labels.values()).difference(matches.values()))
     )
+    bare = {without_authority(tip.replace("_", " ")): tip for tip in tree.names if tip not in matches}
+    free = sorted({taxon.label for taxon in taxa}.difference(matches.values()))
+    matches |= {bare[name]: label for name, label in match_names(bare, free).items()}
     if not matches:
         raise InputError(
             f"The constraint {path} has none of the project's taxa: it has {tree.names[0]!r} where the project has "
             f"labels like {taxa[0].label}. Label its tips in that way."
         )
+    warn_of_strangers(tree, matches, free, f"the constraint {path.name}", "the project")
     return rename(prune(tree, matches), matches)
 
 

@@ -8,6 +8,7 @@ from pumper.config import Config
 from pumper.curation.lineages import Tip, higher_taxa, reconciled, shared_taxa
 from pumper.data.alignment import Alignment
 from pumper.data.alignment_io import write_fasta, write_phylip
+from pumper.data.given_trees import warn_of_strangers
 from pumper.data.names import match_names
 from pumper.data.newick import read_tree
 from pumper.data.partitions import write_partitions
@@ -109,8 +110,12 @@ def _write_sequences(build: Build, config: Config, selection: Selection, content
 def _guide_lineages(path: Path, labels: dict[str, str]) -> dict[str, list[str]]:
     from pumper.align.grouping import tree_lineages
 
-    by_tip = tree_lineages(read_tree(path))
+    tree = read_tree(path)
+    by_tip = tree_lineages(tree)
     tips = match_names(labels.values(), by_tip)
     if not tips:
         raise InputError(f"The guide tree {path} has none of the project's taxa. Label its tips as Genus_species.")
+    if len(tips) < len(labels):  # A guide tree may well have more taxa, but then it should not lack any.
+        matches = {tip: label for label, tip in tips.items()}
+        warn_of_strangers(tree, matches, labels.values(), f"the guide tree {path.name}", "the project")
     return {key: list(by_tip[tips[label]]) for key, label in labels.items() if label in tips}

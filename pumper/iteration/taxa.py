@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pumper.curation.lineages import Tip
 from pumper.data.names import match_names, name_key
+from pumper.data.taxon_names import without_authority
 from pumper.records.exclusions import Removal
 from pumper.records.selection import Absent, Taxon
 from pumper.store.files import read_json, write_json
@@ -65,7 +66,8 @@ def outgroup_labels(names: Sequence[str], taxa: Sequence[Taxon], sampled_names: 
     # The sync knows synonyms and the taxids of higher taxa, and has marked what it added for them.
     for name in sampled_names:
         members.setdefault(name_key(name).casefold(), [taxon.label for taxon in taxa if taxon.outgroup])
-    found = [members.get(name_key(name).casefold()) or [name] for name in names]
+    forms = [[name_key(form).casefold() for form in (name, without_authority(name))] for name in names]
+    found = [members.get(own) or members.get(bare) or [name] for name, (own, bare) in zip(names, forms, strict=True)]
     labels = list(dict.fromkeys(label for each in found for label in each))
     known = match_names(labels, (taxon.label for taxon in taxa))
     return [known.get(label, label) for label in labels]

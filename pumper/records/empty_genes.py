@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from sqlalchemy import Connection
 
+from pumper.data.formats.entries import some
 from pumper.errors import InputError
 from pumper.records.reasons import commonest
 from pumper.records.scope import Scope
@@ -54,7 +55,9 @@ def _no_hits(connection: Connection, scope: Scope, gene: str, decisions: Sequenc
     if not scope.usable:
         refusals = (scope.refusal(record) for record in scope.records if scope.inside(record))
         reason = commonest(filter(None, refusals)) or "it is empty"
-        return f"{start}: every record of the clade is left out (mostly: {reason}). Check `filters` and `sampling`."
+        advice = f"No record matches {some(unmatched)}. " if (unmatched := scope.unmatched()) else ""
+        advice += "Check `filters` and `sampling`."
+        return f"{start}: every record of the clade is left out (mostly: {reason}). {advice}"
     records = f"none of the {len(scope.usable):,} usable records of {scope.config.clade}"
     if hits.load_exemplars(connection, gene):
         return f"{start}: {records} is annotated with it or resembles its exemplars. Check them, or leave the gene out."

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 from pumper.data.names import name_key
+from pumper.data.taxon_names import without_authority
 from pumper.genbank.record import unversioned
 from pumper.records.reasons import Cause, Reason
 from pumper.records.selection import OWN, Selection
@@ -81,7 +82,8 @@ def is_accepted(config: "Config", accession: str, species: str) -> bool:
 
 
 def _accepted(config: "Config") -> frozenset[str]:
-    return frozenset(map(exclusion_key, (*config.suspects.accept, *config.filters.force_accessions)))
+    names = config.suspects.accept
+    return frozenset(map(exclusion_key, (*names, *map(without_authority, names), *config.filters.force_accessions)))
 
 
 def _is_among(keys: frozenset[str], accession: str, species: str) -> bool:

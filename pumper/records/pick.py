@@ -17,7 +17,9 @@ from pumper.records.candidates import GeneCandidates
 from pumper.records.choice import Choice, Sample
 from pumper.records.empty_genes import check_genes
 from pumper.records.exclusions import Exclusions
+from pumper.records.identities import rival_copies
 from pumper.records.reasons import Cause, Reason
+from pumper.records.same_genes import same_genes
 from pumper.records.scope import Scope
 from pumper.records.selection import EVERY_GENE, OWN, Decision, Pick, Selection, Taxon, in_order
 from pumper.store import decisions as ledger
@@ -47,7 +49,7 @@ def select(connection: Connection, scope: Scope, offered: Sequence[OfferedRecord
     samples = _choose(connection, genes, own, tips, scope.config.sampling.per_species, decisions)
     picks = {gene: found for gene, each in genes.items() if (found := _picks(each, own[gene], samples, tips))}
     emptied = check_genes(connection, scope, picks.keys(), decisions)
-    _warn_once(
+    warn_once(
         connection, _EMPTY_GENES, emptied, "These genes have no sequence left, and are left out until they have one"
     )
     taxa = _taxa(
@@ -63,9 +65,11 @@ def select(connection: Connection, scope: Scope, offered: Sequence[OfferedRecord
     decisions += _superseded(scope, offered, last_sync)
     decisions = in_order(decisions)
     ledger.save_last_sync(connection, last_sync, map(Decision.entry, decisions))
-    _warn_once(connection, "unmatched", scope.unmatched(), "No record matches these entries of the config")
-    damaged = [f"{record.accession} ({record.problem})" for record in scope.records if record.problem]
-    _warn_once(connection, _UNREADABLE, damaged, "These records cannot be read, and are set aside")
+    warn_once(connection, "unmatched", scope.unmatched(), "No record matches these entries of the config")
+    _warn_of_records(connection, scope, offered, decisions)
+    doubled = same_genes(samples.values(), {gene: {tip: one[1] for tip, one in own[gene].items()} for gene in own})
+    message = "These genes are the same bases, so every shared site counts twice. Keep only one gene of each pair"
+    warn_once(connection, "same genes", doubled, message)
     return Selection(
         sorted(taxa.values(), key=lambda taxon: taxon.label),
         {gene: dict(sorted((taxa[key].id, pick) for key, pick in each.items())) for gene, each in picks.items()},
@@ -74,6 +78,18 @@ def select(connection: Connection, scope: Scope, offered: Sequence[OfferedRecord
         [name for name in picks if genes[name].coding and not genes[name].gene.protein],
         absent_taxa(scope, list(taxa.values()), decisions),
     )
+
+
+def _warn_of_records(
+    connection: Connection, scope: Scope, offered: Sequence[OfferedRecord], decisions: Sequence[Decision]
+) -> None:
+    damaged = [f"{record.accession} ({record.problem})" for record in scope.records if record.problem]
+    warn_once(connection, _UNREADABLE, damaged, "These records cannot be read, and are set aside")
+    unplaced = [decision.accession for decision in decisions if decision.reason.cause is Cause.NO_LINEAGE]
+    message = "These records have no lineage below ORGANISM, and are left out until it or `source.taxonomy` is given"
+    warn_once(connection, "no lineage", unplaced, message)
+    message = "Different records of one file share an identifier and a date, and only the last of each is used"
+    warn_once(connection, "rival copies", rival_copies(offered), message)
 
 
 def _choose(
@@ -186,7 +202,7 @@ def _taxa(
         for (name, _), label in zip(keys, labels, strict=True)
         if name not in tips and name != label
     ]
-    _warn_once(connection, "labels", changed, "Other programs would refuse some of your names, so the trees show")
+    warn_once(connection, "labels", changed, "Other programs would refuse some of your names, so the trees show")
     taxa = {}
     for key, label in zip(keys, labels, strict=True):
         tip, sample = described[key[0]], samples.get(key, {})
@@ -231,7 +247,7 @@ def _unused(scope: Scope, decided: set[str]) -> list[Decision]:
 
 
 def _superseded(scope: Scope, offered: Sequence[OfferedRecord], last_sync: Iterable[ledger.Entry]) -> list[Decision]:
-    """Account for the records that an earlier sync decided on and are no longer current, and unreadable versions."""
+    """Account for the records that an earlier sync decided on and are no longer current, and for other versions."""
     current = {unversioned(record.accession): record for record in scope.records}
     on_offer = {copy.accession for copy in offered}
     kept = {record.accession for record in scope.records}
@@ -250,14 +266,21 @@ def _superseded(scope: Scope, offered: Sequence[OfferedRecord], last_sync: Itera
         else:
             reason = (Cause.TOO_RECENT if accession in on_offer else Cause.NOT_OFFERED).of()
         decisions.append(Decision(accession, gene, reason, species))
-    for copy in (copy for copy in offered if copy.problem):
-        if (used := current.get(unversioned(copy.accession))) and version(copy.accession) > version(used.accession):
-            species = scope.placements[used.organism_id].tip.name
-            decisions.append(Decision(copy.accession, EVERY_GENE, Cause.UNREADABLE.of(str(copy.problem)), species))
+    decided = kept | {decision.accession for decision in decisions}
+    for copy in (copy for copy in offered if copy.accession not in kept):
+        if used := current.get(unversioned(copy.accession)):
+            species, is_newer = (
+                scope.placements[used.organism_id].tip.name,
+                version(copy.accession) > version(used.accession),
+            )
+            if is_newer and copy.problem:
+                decisions.append(Decision(copy.accession, EVERY_GENE, Cause.UNREADABLE.of(copy.problem), species))
+            elif not is_newer and copy.accession not in decided:
+                decisions.append(Decision(copy.accession, EVERY_GENE, Cause.REPLACED.of(used.accession), species))
     return decisions
 
 
-def _warn_once(connection: Connection, topic: str, items: Sequence[str], message: str) -> None:
+def warn_once(connection: Connection, topic: str, items: Sequence[str], message: str) -> None:
     """Warn only when the list has changed, since cron mails every warning."""
     if memos.is_news(connection, f"warning: {topic}", items) and items:
         more = f", and {len(items) - 5:,} more" if len(items) > 5 else ""

@@ -8,11 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from pumper.data.alignment import Alignment, Partition
-from pumper.data.alignment_io import read_alignment
 from pumper.data.alphabet import DNA, check_characters
 from pumper.data.names import safe_labels
-from pumper.data.partitions import format_ranges, read_partitions
-from pumper.engine.patterns import choose_spec
+from pumper.data.partitions import format_ranges, read_partitioned
+from pumper.engine.patterns import partition_spec
 from pumper.errors import PumperWarning
 from pumper.records.exclusions import Exclusions
 from pumper.records.reasons import Cause
@@ -41,16 +40,14 @@ def read_ready(
     alignment_file: Path, partition_file: Path | None, protein_matrix: str, exclusions: Exclusions
 ) -> ReadyAlignment:
     """Read and check the matrix. Rows without any data are left out, since nothing could place them."""
-    alignment = read_alignment(alignment_file)
-    given = [Partition("all", np.arange(alignment.num_sites))]
-    if partition_file:
-        given = read_partitions(partition_file, alignment.num_sites)
+    alignment, given = read_partitioned(alignment_file, partition_file)
+    given = given or [Partition("all", np.arange(alignment.num_sites))]
     ids = [int(digest(name)[:15], 16) for name in alignment.names]
     partitions, protein, decisions = [], [], []
     picks: dict[str, dict[int, Pick]] = {}
     for gene, part in zip(_gene_names(given), given, strict=True):
         rows = alignment.rows[:, part.sites]
-        alphabet = choose_spec(part.model, None, rows).alphabet
+        alphabet = partition_spec(part, None, rows).alphabet
         check_characters(alignment, part.sites, alphabet)
         partitions.append(Partition(gene, part.sites, part.model or ("DNA" if alphabet is DNA else protein_matrix)))
         protein += [] if alphabet is DNA else [gene]

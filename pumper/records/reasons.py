@@ -46,6 +46,7 @@ class Cause(Enum):
     UNREADABLE = EXCLUDED, "set aside: {}"
     UNWANTED_ACCESSION = EXCLUDED, "listed in filters.exclude_accessions"
     OUTSIDE_CLADE = EXCLUDED, "outside the clade {}"
+    NO_LINEAGE = EXCLUDED, "it has no lineage, and no other record places its genus in the clade {}"
     UNWANTED_TAXON = EXCLUDED, "{} is listed in filters.exclude_taxa"
     NOT_SAMPLED = EXCLUDED, "not listed in sampling.taxa"
     DOUBTFUL_NAME = EXCLUDED, "{} is {}"

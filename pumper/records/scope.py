@@ -6,10 +6,12 @@ from datetime import date
 from typing import NamedTuple
 
 from pumper.config.records import RecordsConfig
+from pumper.data.taxon_names import without_subgenus
 from pumper.errors import InputError
 from pumper.genbank.record import Organism, unversioned, version
 from pumper.genbank.species import Tip, tip_of
 from pumper.genbank.taxonomy import Lineage, Taxonomy
+from pumper.records.identities import has_lineage, successors, with_lineages
 from pumper.records.reasons import Cause, Reason
 from pumper.store.records import OfferedRecord
 
@@ -94,6 +96,8 @@ class Scope:
         }
         self._unwanted = self._handles(config.filters.exclude_taxa)
         self._wanted = self._handles(config.sampling.taxa)
+        self._successors = successors(records)
+        organisms = with_lineages(organisms)
         # Records keep a species' old name until they are touched, so the latest record of a taxid speaks for all.
         spellings = [record.organism_id for record in sorted(records, key=lambda record: (record.date, record.id))]
         latest = {organisms[id_].taxid: organisms[id_] for id_ in spellings if organisms[id_].name}
@@ -122,11 +126,13 @@ class Scope:
             return Cause.UNWANTED_ACCESSION.of()
         if self.forced(record):
             return None
+        if record.id in self._successors:
+            return Cause.REPLACED.of(self._successors[record.id])
         doubts = [_DOUBTS[doubt] for doubt in record.doubts.split() if doubt not in self.config.filters.allow]
         return self.placements[record.organism_id].refusal or (Cause.DOUBTFUL_RECORD.of(doubts[0]) if doubts else None)
 
     def unmatched(self) -> list[str]:
-        """Return the config's taxa and forced accessions that no record belongs to."""
+        """Return the config's taxa and accessions that no record belongs to."""
         seen = frozenset().union(*(placement.handles for placement in self.placements.values()))
         sampling, filters = self.config.sampling, self.config.filters
         # NCBI is not asked for the records of an excluded taxon that it knows.
@@ -135,7 +141,8 @@ class Scope:
         names = [*sampling.taxa, *sampling.outgroup, *excluded]
         present = {form for record in self.records for form in (record.accession, unversioned(record.accession))}
         missing = [self.config.cite(name) for name in names if seen.isdisjoint(self._handles([name]))]
-        return missing + [accession for accession in filters.force_accessions if accession not in present]
+        accessions = (*filters.force_accessions, *filters.exclude_accessions)
+        return missing + [accession for accession in accessions if accession not in present]
 
     def check_clade(self, as_of: date | None) -> None:
         """Refuse a clade that has no records, or whose name in lineage lines means taxa of different kingdoms."""
@@ -168,12 +175,14 @@ class Scope:
         if self._renamed and (renamed := self._renamed.get(lineage)):
             tip = tip_of(renamed, self.config.sampling.rank)._replace(doubt=tip.doubt)
             steps += renamed
-        handles = frozenset([spelling.lower(), *(h for step in steps for h in (step.taxid, step.name.lower()) if h)])
+        names = spelling.lower(), without_subgenus(lineage[-1].name).lower()
+        handles = frozenset([*names, *(h for step in steps for h in (step.taxid, step.name.lower()) if h)])
         outgroup = not self._outgroup.isdisjoint(handles)
         inside = self._clade in handles
         refusal = None
         if not inside and not outgroup:
-            refusal = Cause.OUTSIDE_CLADE.of(str(self.config.clade))
+            is_placed = has_lineage(organism) or any(step.rank for step in lineage)
+            refusal = (Cause.OUTSIDE_CLADE if is_placed else Cause.NO_LINEAGE).of(str(self.config.clade))
         elif unwanted := sorted(self._unwanted[handle] for handle in handles if handle in self._unwanted):
             refusal = Cause.UNWANTED_TAXON.of(unwanted[0])
         elif self._wanted and not outgroup and handles.isdisjoint(self._wanted):

@@ -33,7 +33,7 @@ class RecordSource(Protocol):
 def new_record(entry: Entry, *, with_body: bool, stamp: str | None = None) -> NewRecord:
     header = entry.header
     body = entry.body().pack() if with_body and header.problem is None else None
-    return NewRecord(entry.digest, *header, body, stamp)
+    return NewRecord(digest=entry.digest, body=body, stamp=stamp, **header._asdict())
 
 
 def named_accessions(config: RecordsConfig) -> list[str]:

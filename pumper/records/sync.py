@@ -13,8 +13,9 @@ from pumper.genbank.taxonomy import Taxonomy
 from pumper.progress import Progress
 from pumper.records.exclusions import Exclusions
 from pumper.records.find_genes import find_genes
+from pumper.records.identities import told_apart
 from pumper.records.last_selection import LastSelection
-from pumper.records.pick import select
+from pumper.records.pick import select, warn_once
 from pumper.records.scope import Scope, current_copies, listed
 from pumper.records.selection import Selection
 from pumper.records.source import RecordSource, named_accessions
@@ -57,8 +58,12 @@ def sync(
         offered = records.load_offered(connection)
         if not force and source.comparable(earlier_origins):
             _check_loss(before, offered)
+        offered = _distinct(connection, offered)
         scope = scope_of(connection, config, taxonomy, current_copies(offered, origins, as_of))
         scope.check_clade(as_of)
+        undated = [record.accession for record in scope.usable if not record.date] if as_of else []
+        message = "These records have no LOCUS date that can be read, so --as-of cannot hide them, and they are used"
+        warn_once(connection, "undated", undated, message)
         asked = set(named_accessions(config))
         named = [copy for copy in offered if listed(copy.accession, asked) and not copy.problem]
         source.complete(connection, [record for record in (*scope.usable, *named) if not record.has_body])
@@ -90,6 +95,14 @@ def _source(config: RecordsConfig, progress: Progress) -> RecordSource:
     from pumper.records.source_ncbi import NcbiSource
 
     return NcbiSource(config, progress)
+
+
+def _distinct(connection: Connection, offered: list[records.OfferedRecord]) -> list[records.OfferedRecord]:
+    distinct = told_apart(offered)
+    renamed = sorted({new.accession for old, new in zip(offered, distinct, strict=True) if new is not old})
+    message = "Different records share an identifier that is no accession, so all but the first have a number added"
+    warn_once(connection, "renamed", renamed, message)
+    return distinct
 
 
 def _check_loss(before: Collection[str], after: Collection[records.OfferedRecord]) -> None:

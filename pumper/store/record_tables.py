@@ -27,6 +27,7 @@ records = Table(
     Column("doubts", Text, nullable=False),
     Column("problem", Text),
     Column("stamp", Text),  # NCBI's summary of the record when it was fetched
+    Column("replaces", Text, nullable=False, server_default=""),  # its secondary accessions
 )
 
 # Features and bases, as compressed JSON; kept only for records that the project may use.

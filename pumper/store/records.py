@@ -24,6 +24,7 @@ class NewRecord(NamedTuple):
     problem: str | None
     body: bytes | None
     stamp: str | None = None
+    replaces: str = ""
 
 
 class OfferedRecord(NamedTuple):
@@ -36,6 +37,7 @@ class OfferedRecord(NamedTuple):
     doubts: str
     problem: str | None
     has_body: bool
+    replaces: str
     origin: str
 
 
@@ -56,11 +58,12 @@ class RecordWriter:
         self._organisms = {key: id_ for id_, key in load_organisms(connection).items()}
 
     def add(self, connection: Connection, batch: Sequence[NewRecord]) -> list[int]:
-        """Return each record's id. A copy that is already known only gains its body and its stamp."""
+        """Return each record's id. A copy that is already known only gains its body, stamp and `replaces`."""
         ids = record_ids(connection, [record.digest for record in batch])
         for record in batch:
-            if record.stamp and record.digest in ids:
-                connection.execute(update(records).where(records.c.digest == record.digest).values(stamp=record.stamp))
+            if record.digest in ids and (record.stamp or record.replaces):
+                gains = {"replaces": record.replaces} | ({"stamp": record.stamp} if record.stamp else {})
+                connection.execute(update(records).where(records.c.digest == record.digest).values(gains))
         if fresh := {record.digest: record for record in batch if record.digest not in ids}:
             self._add_organisms(connection, [record.organism for record in fresh.values()])
             connection.execute(insert(records), [self._row(record) for record in fresh.values()])
@@ -154,7 +157,9 @@ def load_offered(connection: Connection) -> list[OfferedRecord]:
         column.id, column.accession, column.date, column.organism_id, column.doubts, column.problem, has_body
     )
     rows = connection.execute(
-        query.add_columns(holdings.c.origin_id).select_from(holdings.join(records).outerjoin(record_bodies))
+        query.add_columns(column.replaces, holdings.c.origin_id).select_from(
+            holdings.join(records).outerjoin(record_bodies)
+        )
     )
     return [OfferedRecord._make((*row[:-1], stamps[row[-1]])) for row in rows.all()]
 

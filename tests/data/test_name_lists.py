@@ -40,6 +40,12 @@ def test_a_name_that_resembles_a_title_stays(read, name):
         'Species,Remarks\nEmys orbicularis,"new, checked"\n,none yet\nTestudo graeca',
         "sep=;\nRemarks;Scientific name\nnew;Emys orbicularis\n;Testudo graeca",
         "Genus\tSpecies\tYear\nEmys\torbicularis\t1758\nTestudo\tgraeca\t1758",
+        "Field season,,\nSpecies,Land,Year\nEmys orbicularis,Italy,2019\nTestudo graeca,,",
+        "Table S1\nTaxon;;Place\nGenus;Species;Land\nEmys;Emys orbicularis;Italy\nTestudo;T. graeca;Spain",
+        "ID,scientificName,Accession\n1,Emys orbicularis,AB012104\n2,Testudo graeca,AB012105",
+        "1,Emys orbicularis,Italy\n2,Testudo graeca,Spain",
+        "| Species (Latin) | Land |\n|---|---|\n| Emys orbicularis | Italy |\n| Testudo graeca | Spain |",
+        "- Emys orbicularis\n2. Testudo graeca",
         "Emys\torbicularis\nTestudo\tgraeca",
         "```csv\nSpecies\nEmys orbicularis\nTestudo graeca\n```",
     ],
@@ -49,13 +55,26 @@ def test_a_table_gives_its_column_of_names(read, text):
 
 
 def test_a_table_with_two_such_columns_is_refused(read):
-    with pytest.raises(InputError, match="on line 2 both 'accession' and 'species' may head the names"):
-        read("\nAccession,Species\nAB012104,Emys orbicularis")
+    with pytest.raises(InputError, match="on line 2 both 'taxon' and 'species' may head the names"):
+        read("\nTaxon,Species\nEmydidae,Emys orbicularis")
+    with pytest.raises(InputError, match="no header, and several of its columns may hold the names"):
+        read("Emys orbicularis,Emys trinacris")
+
+
+def test_a_table_gives_accessions_where_they_are_wanted(tmp_path):
+    for header in "Species,GenBank no.\n", "":
+        (tmp_path / "list").write_text(f"{header}Emys orbicularis,AB012104\nTestudo graeca,AB012105")
+        assert list(read_names(tmp_path / "list", accessions=True)) == ["AB012104", "AB012105"]
+
+
+def test_the_comma_of_an_authority_makes_no_table(read):
+    names = ["Emys orbicularis (Linnaeus, 1758)", "Testudo graeca Linnaeus, 1758"]
+    assert list(read("\n".join(names))) == names
 
 
 def test_a_line_above_a_header_is_left_to_the_taxonomy(read):
     assert read('Turtle report\n""\nSpecies\nEmys') == {"Turtle report": 1, "Emys": 4}
-    assert read("Turtle report,\n,\nSpecies,Year\nEmys,1758") == {"Turtle report": 1, "Emys": 4}
+    assert read("Turtle report,\n,\nSpecies,Year\nEmys,1758") == {"Emys": 4}
     assert list(read("Emys\nOutgroup\nTestudo")) == ["Emys", "Outgroup", "Testudo"]
 
 

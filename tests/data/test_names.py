@@ -17,6 +17,15 @@ from pumper.errors import InputError
         ("EMYS ORBICULARIS", "Emys_orbicularis"),
         ("gb_AB1.1_Emys_L.", "gb|AB1.1|Émys (L.)"),
         ("AB1.1", "AB1.1 Emys orbicularis cytb"),
+        ("AB1.1_c900-1", "AB1.1:c900-1 Emys orbicularis cytb"),
+        ("AB1.1", "AB1.1:1-900 Emys orbicularis cytb"),
+        ("Emys_orbicularis", "Emys orbicularis voucher 12"),
+        ("AB1_1_x_y", "AB1.1|x-y"),
+        ("AB1.1", "_R_AB1.1 Emys"),
+        ("Emys_alba", "_R_Emys_alba"),
+        ("Emys_alba", "12__R_Emys_alba"),
+        ("Emys alba", "Emys_alba_ott123"),
+        ("Emys_alba", "Emys_alba/1-900"),
     ],
 )
 def test_spellings_of_one_name_match_both_ways(wanted, known):

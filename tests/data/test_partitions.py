@@ -36,10 +36,11 @@ def read(tmp_path):
         ('# genes\na=1 \u2013 2,3 4 # first\n"DNA, b c = 5-9;"', [None, "DNA"]),
         ("GTR{1,2,3,4,5}+G, a = 1-3, 2-4\nHKY, 'b c' = 5-9", ["GTR{1,2,3,4,5}+G", "HKY"]),
         (SETS.format(""), [None, None]),
-        (SETS.format("charpartition mine = GTR{1,2}+G: A, HKY:'b c'{1.5};"), ["GTR{1,2}+G", "HKY"]),
+        (SETS.format("charpartition mine = GTR{1,2}+G: A, HKY:'b c';"), ["GTR{1,2}+G", "HKY"]),
         (SETS.format("charset all = a 5-9; charpartition * mine = 1:a, 2:'b c';"), [None, None]),
         (SETS.format("partition x = 1: 1-9; partition y = 2: a, 'b c'; set partition = y;"), [None, None]),
         ("begin sets; charpartition p = a: 1-4, 'b c': 5-9; end;", [None, None]),
+        ("DNAF, a = 1-4\nGTR+G b c = 5-9", ["DNA", "GTR+G"]),
         ("charset a = 1-4;\ncharset b c = 5-9;", [None, None]),
     ],
 )
@@ -71,7 +72,10 @@ def test_sites_left_out_become_a_partition(read):
         ("DNA, a = 1-4x", "line 1: '1-4x' is not a range"),
         (SETS.format("charpartition p = HKY:a, HKY:z;"), "line 5: 'z' is not a range"),
         (SETS.format("charset A = 1;"), "line 5: each charset needs a name of its own"),
-        (SETS.format("charpartition p = x:1-9; charpartition q = y:1-9;"), "line 5: .* several partition schemes"),
+        (
+            SETS.format("charpartition p = x:1-9; charpartition q = y:1-4, z:5-9;"),
+            "line 5: .* several partition schemes",
+        ),
     ],
 )
 def test_faults_are_reported_with_their_line(read, text, message):

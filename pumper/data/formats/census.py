@@ -102,7 +102,7 @@ def _count_titles(pieces: Iterable[bytes], line: int) -> None:
 
 
 def _count_matrix(head: str, pieces: Iterator[bytes]) -> None:
-    for matrix, layout in find_matrices(head):
+    for matrix, layout in find_matrices(nexus.commands(head)):
         runs_on = matrix.line + matrix.body.count("\n") > head.count("\n")
         if runs_on and layout.labelled and not layout.transposed:
             width = 0 if layout.interleaved else layout.num_sites

@@ -1,10 +1,15 @@
 """What every parser is given and what the alignment parsers return."""
 
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pumper.data import limits
+from pumper.data.names import some_names
 from pumper.data.text import unquote
+from pumper.errors import PumperWarning
+
+MOST_NAMED = 10
 
 NumberedLines = Iterable[tuple[int, str]]
 
@@ -28,6 +33,26 @@ class LimitError(FormatError):
     """The text is larger than what is read."""
 
 
+class Notes:
+    """What a file says that is not used as it is written. The reader warns of it once the whole file is read.
+
+    Attributes:
+        scheme_line: Where a NEXUS alignment first gives partitions or a model, which only the partition reader uses.
+    """
+
+    def __init__(self) -> None:
+        self.remarks: list[str] = []
+        self.scheme_line = 0
+
+    def add(self, line: int, remark: str) -> None:
+        self.remarks.append(f"line {line}: {remark}")
+
+    def warn(self, source: str, *, told: Iterable[str] = ()) -> None:
+        for remark in dict.fromkeys(self.remarks):
+            if remark not in told:
+                warnings.warn(f"{source}, {remark}", PumperWarning, stacklevel=3)
+
+
 def filled_lines(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
     """Number the lines from 1, strip them, and leave out the blank ones."""
     return ((number, line) for number, line in enumerate(map(str.strip, lines), 1) if line)
@@ -42,6 +67,33 @@ def without_spaces(text: str) -> str:
 def excerpt(text: str) -> str:
     """Quote the start of a user's text for a message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def some(names: Iterable[str]) -> str:
+    """Quote the first few of a user's names for a message, and count the rest."""
+    return some_names([excerpt(name) for name in names], MOST_NAMED)
+
+
+def likewise(names: Sequence[str]) -> str:
+    """Word the other names with the fault that a message gives for the first, so that one run shows them all."""
+    return f" {len(names):,} names have such a fault: {some(names)}." if len(names) > 1 else ""
+
+
+def check_unique(rows: Iterable[tuple[str, int]], keys: Iterable[str] | None = None) -> None:
+    """Refuse names, given with their lines, of which some are used twice or have the same key."""
+    rows = list(rows)
+    keys = [name for name, _ in rows] if keys is None else list(keys)
+    if len(set(keys)) == len(keys):
+        return
+    first_rows: dict[str, int] = {}
+    repeats: dict[int, int] = {}
+    for row, key in enumerate(keys):
+        if first_rows.setdefault(key, row) != row:
+            repeats.setdefault(first_rows[key], row)
+    first, second = next(iter(repeats.items()))
+    others = likewise([rows[row][0] for row in repeats.values()])
+    name, line = rows[second]
+    raise FormatError(line, f"the name {excerpt(name)} is also on line {rows[first][1]}. Rename or remove one.{others}")
 
 
 def check_dimensions(line: int, num_taxa: int, num_sites: int = 0) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pumper.data import limits
 from pumper.data.formats.census import count_nodes
-from pumper.data.formats.entries import FormatError, excerpt
+from pumper.data.formats.entries import FormatError, excerpt, likewise
 from pumper.data.formats.nexus import QUOTED, comment_end
 from pumper.data.names import written_form
 from pumper.data.text import unquote
@@ -17,6 +17,8 @@ from pumper.data.tree import Tree
 CURLY_QUOTED = "\u2018[^\u2018\u2019\n]*+\u2019|\u201c[^\u201c\u201d\n]*+\u201d"
 TOKEN = re.compile(rf"\s*+(?:([(),;\[\]])|:([^(),:;\[\]]*+)|({QUOTED}|{CURLY_QUOTED}|[^(),:;\[\]\n]++))")
 NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
+DECIMALS = re.compile(r"[0-9]++(?:[eE][+-]?[0-9]++)?")
+DECIMAL_COMMAS = "the branch lengths seem to have decimal commas. Write them with points, as in 0.25."
 
 
 class _Misplaced(Exception):
@@ -29,6 +31,9 @@ class _Builder:
     def __init__(self) -> None:
         self.names: list[str] = []
         self.keys: set[str] = set()
+        self.repeated: dict[str, None] = {}
+        self.first_repeat = 0  # Its position in the text.
+        self.after_length: list[int] = []  # Tips that are digits after a length and a comma, as 25 is in `a:0,25`.
         self.labels: list[str] = []
         self.lengths: dict[int, float] = {}
         self.parents: dict[int, int] = {}
@@ -55,26 +60,29 @@ class _Builder:
         self.node = ~len(self.labels)
         self.labels.append("")
 
-    def name(self, word: str) -> None:
+    def name(self, word: str, position: int) -> None:
         name = " ".join(unquote(word.rstrip()).split(None, limits.NAME_LENGTH))
         if len(name) > limits.NAME_LENGTH:
             raise _Misplaced(f"the name {excerpt(name)} is over the limit of {limits.NAME_LENGTH:,} characters.")
         if word[0] == "'" and (len(word) == 1 or word[-1] != "'"):
             raise _Misplaced(f"the quote in {excerpt(word)} is never closed.")
         if self.node is None:
-            self._add_tip(name)
+            self._add_tip(name, position)
         elif self.node < 0 and not self.labels[~self.node] and self.node not in self.lengths:
             self.labels[~self.node] = name
         else:
             raise _Misplaced(f"{excerpt(name)} is out of place. Add the missing ',', or quote the whole name.")
 
-    def _add_tip(self, name: str) -> None:
+    def _add_tip(self, name: str, position: int) -> None:
         key = written_form(name)
         if not name:
             raise _Misplaced("a tip has no name. Name it.")
         if key in self.keys:
-            raise _Misplaced(f"two tips are named {excerpt(name)}. Rename or remove one.")
+            self.repeated[name] = None
+            self.first_repeat = self.first_repeat or position
         self.node = len(self.names)
+        if name[0].isdigit() and self.open and self.open[-1] and self.open[-1][-1] in self.lengths:
+            self.after_length.append(self.node)
         self.names.append(name)
         self.keys.add(key)
 
@@ -95,14 +103,18 @@ class _Builder:
         if self.node is not None and self.node < 0 and self.node in self.lengths and NUMBER.fullmatch(text):
             self.labels[~self.node] = self.labels[~self.node] or text
 
-    def _has_decimal_commas(self) -> bool:
+    def has_decimal_commas(self) -> bool:
         """Tell whether lengths such as `0,25` were read as a whole number and a tip with no length."""
-        bare = [tip for tip, name in enumerate(self.names) if name.isdigit() and tip not in self.lengths]
-        return bool(bare and self.lengths) and all(length.is_integer() for length in self.lengths.values())
+        decimals = {tip for tip in self.after_length if tip not in self.lengths and DECIMALS.fullmatch(self.names[tip])}
+        if not decimals or not all(length.is_integer() for length in self.lengths.values()):
+            return False
+        # A tree with numbers for names has such tips in other places too.
+        bare = (name for tip, name in enumerate(self.names) if tip not in decimals and tip not in self.lengths)
+        return not any(name.isdigit() for name in bare)
 
     def finish(self) -> Tree:
-        if self._has_decimal_commas():
-            raise _Misplaced("the branch lengths seem to have decimal commas. Write them with points, as in 0.25.")
+        if self.repeated or self.has_decimal_commas():
+            raise _Misplaced  # `parse_trees` words these two, since they also cause other faults.
         if self.open:
             raise _Misplaced(f"the tree ends with {len(self.open)} '(' still open. Check that the file is complete.")
         num_tips = len(self.names)
@@ -111,6 +123,10 @@ class _Builder:
         length = np.array([self.lengths.get(node, math.nan) for node in nodes])
         labels = ("",) * num_tips + tuple(self.labels) if any(self.labels) else None
         return Tree(tuple(self.names), parent, length, labels)
+
+
+def repeated_tips(names: list[str]) -> str:
+    return f"two tips are named {excerpt(names[0])}. Rename or remove one.{likewise(names)}"
 
 
 def parse_trees(text: str, *, first_line: int = 1) -> Iterator[Tree]:
@@ -131,7 +147,7 @@ def parse_trees(text: str, *, first_line: int = 1) -> Iterator[Tree]:
             if length is not None or (word and after_colon):
                 builder.length(word or length)
             elif word:
-                builder.name(word)
+                builder.name(word, position)
             elif mark == ",":
                 builder.end_child()
             elif mark == "(":
@@ -150,5 +166,10 @@ def parse_trees(text: str, *, first_line: int = 1) -> Iterator[Tree]:
         elif builder.names:
             raise _Misplaced(f"{excerpt(builder.names[0])} is not a tree. Remove it.")
     except _Misplaced as fault:
+        problem = str(fault)
+        if builder.has_decimal_commas():
+            problem = DECIMAL_COMMAS
+        elif builder.repeated:
+            position, problem = builder.first_repeat, repeated_tips(list(builder.repeated))
         column = position - text.rfind("\n", 0, position) - 1
-        raise FormatError(first_line + text.count("\n", 0, position), str(fault), column) from None
+        raise FormatError(first_line + text.count("\n", 0, position), problem, column) from None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pumper.data import limits
 from pumper.data.formats.entries import FormatError
+from pumper.data.text import unquote
 
 START = re.compile(r"^[ \t]*+(?:#nexus\b|begin[ \t]++\w++[ \t]*+;)", re.I | re.M)
 QUOTED = r"""'[^'\n]*+(?:''[^'\n]*+)*+'|"[^"\n]*+\""""
@@ -14,15 +15,37 @@ QUOTED_WORD = re.compile(rf"(?<![^\s=,(:;\]])(?:{QUOTED})")
 WORD = re.compile(rf"{QUOTED}|[=,]|[^\s=,]++")
 COMMAND_NAME = re.compile(r"\s*+(?:#nexus\s++)?(\S++)", re.I)
 BRACKET = re.compile(r"[\[\]]")
+DEFINITION = re.compile(rf"\s*+(\*)?((?:{QUOTED}|[^=(])*+)(?:\(((?:{QUOTED}|[^()])*+)\))?\s*+=?")
+# A line that can only begin a command shows that the one before it lacks its semicolon.
+NEXT_COMMAND = re.compile(
+    r"\n[ \t]*+(?:(?:end|endblock)[ \t]*+\Z|begin[ \t]++\w++[ \t]*+$|(?:matrix|translate|taxlabels)[ \t]*+$"
+    r"|(?:dimensions|format|charset|charpartition|partition|exset|taxset|set|lset|prset|u?tree)[ \t]++[^\s=][^\n=]*+=)",
+    re.I | re.M,
+)
+MATRIX_TAIL = 200
+ANALYSIS_BLOCKS = ("", "data", "characters", "sets", "assumptions", "mrbayes", "paup")
 
 
 class Command(NamedTuple):
-    """A command and the block that it is in, both in lower case. `body` starts on `line`, and has no comments."""
+    """A command and the block that it is in, both in lower case. `body` starts on `line`, and has no comments.
+
+    It is not `closed` if the next command follows without a semicolon.
+    """
 
     block: str
     name: str
     body: str
     line: int
+    closed: bool
+
+
+class Definition(NamedTuple):
+    """The parts of `* NAME (CHARACTERS = matrix) = text`, of which the star and the options may be absent."""
+
+    name: str
+    starred: bool
+    options: dict[str, str]
+    text: str
 
 
 def comment_end(text: str, start: int, first_line: int = 1) -> int:
@@ -43,7 +66,7 @@ def commands(text: str) -> Iterator[Command]:
     start = START.search(text)
     position = 0 if not start else start.start() if start[0].endswith(";") else start.end()
     block, line = "", 1 + text.count("\n", 0, position)
-    for statement in _statements(text, position):
+    for statement, closed in (part for whole in _statements(text, position) for part in _split(whole)):
         if head := COMMAND_NAME.match(statement):
             name, body = head[1].lower(), statement[head.end() :]
             if name == "begin":
@@ -51,8 +74,17 @@ def commands(text: str) -> Iterator[Command]:
             elif name in ("end", "endblock"):
                 block = ""
             else:
-                yield Command(block, name, body, line + statement.count("\n", 0, head.end()))
+                yield Command(block, name, body, line + statement.count("\n", 0, head.end()), closed)
         line += statement.count("\n")
+
+
+def definition(body: str) -> Definition:
+    head = DEFINITION.match(body)
+    assert head
+    name, brackets = unquote(head[2].strip()), options(head[3] or "")
+    if head[3] and not brackets.keys() & {"characters", "standard", "vector", "tokens", "notokens"}:
+        name, brackets = f"{head[2]}({head[3]})".strip(), {}
+    return Definition(name, bool(head[1]), brackets, body[head.end() :])
 
 
 def options(body: str) -> dict[str, str]:
@@ -67,6 +99,18 @@ def options(body: str) -> dict[str, str]:
             found[key] = ""
         previous = word
     return found
+
+
+def _split(statement: str) -> Iterator[tuple[str, bool]]:
+    """Yield the commands between two semicolons, and whether each is the last. Only a matrix's end is searched."""
+    start = 0
+    while head := COMMAND_NAME.match(statement, start):
+        first = max(head.end(), len(statement) - MATRIX_TAIL) if head[1].lower() == "matrix" else head.end()
+        if not (following := NEXT_COMMAND.search(statement, first)):
+            break
+        yield statement[start : following.start()], False
+        start = following.start()
+    yield statement[start:], True
 
 
 def _next_of(upcoming: dict[str, int], text: str, position: int) -> int:

@@ -1,17 +1,31 @@
 """The DATA or CHARACTERS block of a NEXUS file."""
 
 import re
-from collections.abc import Iterator
+import string
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from pumper.data.alphabet import IUPAC
-from pumper.data.formats.entries import Entry, FormatError, check_dimensions, excerpt, parse_count, without_spaces
+from pumper.data.formats.entries import (
+    Entry,
+    FormatError,
+    Notes,
+    check_dimensions,
+    check_unique,
+    excerpt,
+    likewise,
+    parse_count,
+    without_spaces,
+)
 from pumper.data.formats.nexus import QUOTED, WORD, Command, commands, options
+from pumper.data.formats.nexus_changes import note_changes
 
 NAME = re.compile(rf"{QUOTED}|\S++")
 STATE_SET = re.compile(r"[{(]([A-Za-z,/]++)[})]")
 CODES = {frozenset(states): code for code, states in IUPAC.items()} | {frozenset(state): state for state in "ACGT"}
 DATA_TYPES = ("dna", "rna", "nucleotide", "protein", "mixed")
+SCHEME_COMMANDS = ("charset", "charpartition", "partition", "lset")
+EQUATE = re.compile(r"(\S)\s*=\s*([{(][^{}()]*[})]|\S)")
 
 Lines = list[tuple[int, str]]
 
@@ -29,26 +43,45 @@ class Layout(NamedTuple):
     settings: dict[str, str]
 
 
-def parse_nexus_matrix(text: str) -> list[Entry]:
+def parse_nexus_matrix(text: str, notes: Notes) -> list[Entry]:
     """Parse the file's one matrix, with its symbols for gaps, missing data, matches and sets of states."""
     entries: list[Entry] = []
-    for matrix, layout in find_matrices(text):
+    every = list(commands(text))
+    note_changes(every, notes)
+    notes.scheme_line = next((command.line for command in every if command.name in SCHEME_COMMANDS), 0)
+    for matrix, layout in find_matrices(every):
         if entries:
             raise FormatError(matrix.line, "this is a second matrix. Keep one alignment in a file.")
         numbered = enumerate(map(str.strip, matrix.body.split("\n")), matrix.line)
         lines = [(number, line) for number, line in numbered if line]
         parse = _named_rows if layout.labelled and not layout.transposed else _named_elsewhere
-        entries = _with_standard_symbols(parse(lines, layout, matrix.line), layout.settings)
+        entries = _with_standard_symbols(parse(lines, layout, matrix.line), layout)
     if not entries:
-        raise FormatError(1, "this NEXUS file has no DATA or CHARACTERS block with a MATRIX.")
+        raise _no_matrix(every)
     return entries
 
 
-def find_matrices(text: str) -> Iterator[tuple[Command, Layout]]:
+def _no_matrix(every: list[Command]) -> FormatError:
+    for command in every:
+        if command.name == "matrix" and command.block not in ("data", "characters"):
+            where = f"the block {excerpt(command.block)}" if command.block else "no block"
+            return FormatError(command.line, f"this MATRIX is in {where}. Put 'begin data;' above its DIMENSIONS.")
+        if command.name == "matrix":
+            return FormatError(command.line, "the MATRIX is empty.")
+        if command.block in ("data", "characters") and re.search(r"\smatrix\s", command.body, re.I):
+            return _unclosed(command)
+    return FormatError(1, "this NEXUS file has no DATA or CHARACTERS block with a MATRIX.")
+
+
+def _unclosed(command: Command) -> FormatError:
+    return FormatError(command.line, f"the command {command.name.upper()} lacks its ';'. Add it before MATRIX.")
+
+
+def find_matrices(every: Iterable[Command]) -> Iterator[tuple[Command, Layout]]:
     """Yield each MATRIX command with its layout."""
     settings: dict[str, str] = {}
-    taxa = None
-    for command in commands(text):
+    taxa = previous = None
+    for command in every:
         if command.block not in ("data", "characters", "taxa"):
             continue
         if command.name in ("dimensions", "format"):
@@ -58,7 +91,10 @@ def find_matrices(text: str) -> Iterator[tuple[Command, Layout]]:
         elif command.name == "taxlabels":
             taxa = command
         elif command.name == "matrix":
+            if previous and not previous.closed:  # The word may also be a taxon's name, so nothing is guessed.
+                raise _unclosed(previous)
             yield command, _layout(settings, taxa)
+        previous = command
 
 
 def _layout(settings: dict[str, str], taxa: Command | None) -> Layout:
@@ -90,16 +126,41 @@ def _named_rows(lines: Lines, layout: Layout, start: int) -> list[Entry]:
     num_taxa, num_sites, protein = layout.num_taxa, layout.num_sites, layout.protein
     first_name = lines[0][1].split()[0] if lines else ""
     repeats = 0 < num_taxa < len(lines) and lines[num_taxa][1].split()[0] == first_name
-    if layout.interleaved or repeats or not num_sites:
-        entries = _interleaved(lines, num_taxa, protein)
-    else:
-        entries = _sequential(lines, num_sites, protein)
-    for name, line, sequence in entries:
-        if num_sites and len(sequence) != num_sites:
-            raise FormatError(line, f"{excerpt(name)} has {len(sequence)} sites, but NCHAR is {num_sites}.")
+    by_name = layout.interleaved or repeats or not num_sites
+    entries = _interleaved(lines, protein) if by_name else _sequential(lines, num_sites, protein)
+    wrong = [entry for entry in entries if len(entry.sequence) != (num_sites or len(entries[0].sequence))]
+    if wrong or num_taxa not in (0, len(entries)):
+        _check_spaces(lines, protein)
+        if by_name and len(entries) < num_taxa:
+            check_unique((_row(line, protein)[0], number) for number, line in lines[:num_taxa])
+    if wrong and num_sites:
+        name, line, sequence = wrong[0]
+        others = likewise([entry.name for entry in wrong])
+        raise FormatError(line, f"{excerpt(name)} has {len(sequence)} sites, but NCHAR is {num_sites}.{others}")
     if num_taxa and len(entries) != num_taxa:
-        raise FormatError(start, f"the matrix holds {len(entries)} taxa, but NTAX is {num_taxa}.")
+        early = f", or remove the ';' that ends it after line {lines[-1][0]}" if 0 < len(entries) < num_taxa else ""
+        raise FormatError(start, f"the matrix holds {len(entries)} taxa, but NTAX is {num_taxa}. Correct NTAX{early}.")
     return entries
+
+
+def _check_spaces(lines: Lines, protein: bool) -> None:
+    """Refuse rows in which a word after the name is unlike the states at the rows' ends, and so part of the name."""
+    ends = "".join(line.rsplit(None, 1)[-1][-100:] for _, line in lines[:1000])
+    letters = string.ascii_uppercase if protein else "ACGTUX" + "".join(IUPAC)
+    states = {*ends, *"?-.~*{}()", *letters * (ends != ends.lower()), *letters.lower() * (ends != ends.upper())}
+    spaced: dict[str, int] = {}
+    for number, line in lines:
+        words = line.split(None, 6)[:-1]
+        last = max((at for at, word in enumerate(words) if at and not states.issuperset(word)), default=0)
+        if last and line[0] not in "'\"":
+            spaced.setdefault(" ".join(words[: last + 1]), number)
+    if spaced:
+        name = next(iter(spaced))
+        raise FormatError(
+            spaced[name],
+            f"the name {excerpt(name)} has a space, and so needs quotes. Add them, or write '_' for the space."
+            + likewise(list(spaced)),
+        )
 
 
 def _named_elsewhere(lines: Lines, layout: Layout, start: int) -> list[Entry]:
@@ -156,14 +217,10 @@ def _row(line: str, protein: bool) -> tuple[str, str]:
     return name[0], _states(line[name.end() :].lstrip(), protein)
 
 
-def _interleaved(lines: Lines, num_taxa: int, protein: bool) -> list[Entry]:
+def _interleaved(lines: Lines, protein: bool) -> list[Entry]:
     rows: dict[str, tuple[int, list[str]]] = {}
-    for index, (number, line) in enumerate(lines):
+    for number, line in lines:
         name, states = _row(line, protein)
-        if name in rows and index < num_taxa:
-            raise FormatError(
-                number, f"the name {excerpt(name)} is also on line {rows[name][0]}. Rename or remove one."
-            )
         rows.setdefault(name, (number, []))[1].append(states)
         check_dimensions(number, len(rows))
     return [Entry(name, number, "".join(pieces)) for name, (number, pieces) in rows.items()]
@@ -188,9 +245,12 @@ def _sequential(lines: Lines, num_sites: int, protein: bool) -> list[Entry]:
     return entries
 
 
-def _with_standard_symbols(entries: list[Entry], settings: dict[str, str]) -> list[Entry]:
+def _with_standard_symbols(entries: list[Entry], layout: Layout) -> list[Entry]:
+    settings = layout.settings
     symbols = {settings.get("gap", "-"): "-", settings.get("missing", "?"): "?"}
     table = {ord(old): new for old, new in symbols.items() if len(old) == 1 and old != new and old not in "NnXx-?"}
+    for symbol, meaning in EQUATE.findall(settings.get("equate", "")):
+        table |= dict.fromkeys(map(ord, symbol.lower() + symbol.upper()), _states(meaning, layout.protein))
     match = settings.get("matchchar", "")
     standard: list[Entry] = []
     for name, line, sequence in entries:

@@ -10,9 +10,11 @@ from collections.abc import Callable
 from pumper.data.formats.entries import (
     Entry,
     FormatError,
+    Notes,
     NumberedLines,
     check_dimensions,
     excerpt,
+    likewise,
     parse_count,
     without_spaces,
 )
@@ -23,6 +25,9 @@ QUOTED_NAME = re.compile(r"""'(?:[^']|'')++'(?=\s|$)|"[^"]++"(?=\s|$)""")
 WIDE_GAP = re.compile(r"\t|  ")
 ENDS_IN_SEQUENCE = re.compile(r"\s(?:[A-Z?-]++|[acgtun?-]++)$")
 RESIDUES = re.compile(r"[A-Za-z?*.~-]*")
+# PHYLIP and PAML allow user trees after the rows, below their count. PAML also allows notes, below `//`.
+AFTER_ROWS = re.compile(r"(?:\[[^\]]*\]\s*)?\((?:.*,|[(\s]*$)|//")
+TREE_COUNT = re.compile(r"[0-9]{1,6}(?:\s+[0-9]{1,6})?")
 
 Lines = list[tuple[int, str]]
 NameRule = Callable[[str], tuple[str, str]]
@@ -37,7 +42,7 @@ def parse_header(number: int, line: str) -> tuple[int, int, str]:
     return num_taxa, num_sites, header[3].upper()
 
 
-def parse_phylip(lines: NumberedLines) -> list[Entry]:
+def parse_phylip(lines: NumberedLines, notes: Notes) -> list[Entry]:
     """Parse non-blank lines, of which the first is the header."""
     remaining = iter(lines)
     start, first = next(remaining)
@@ -48,6 +53,23 @@ def parse_phylip(lines: NumberedLines) -> list[Entry]:
         raise FormatError(
             start, f"the header declares {num_taxa} taxa and {num_sites} sites, but {len(body)} lines follow it."
         )
+    try:
+        return _rows(body, start, num_taxa, num_sites, flags)
+    except FormatError:
+        if options := sorted(set(flags) & set("ACFGMW")):
+            raise FormatError(
+                start, f"the option {options[0]} is not read. Remove it and its lines, and give genes as partitions."
+            ) from None
+        end = next((index for index in range(num_taxa, len(body)) if AFTER_ROWS.match(body[index][1])), None)
+        if end is None:
+            raise
+    what = "the notes that follow the rows are" if body[end][1].startswith("//") else "a tree follows the rows, and is"
+    notes.add(body[end][0], f"{what} not used.")
+    end -= end > num_taxa and bool(TREE_COUNT.fullmatch(body[end - 1][1]))
+    return _rows(body[:end], start, num_taxa, num_sites, flags)
+
+
+def _rows(body: Lines, start: int, num_taxa: int, num_sites: int, flags: str) -> list[Entry]:
     failures = []
     for rule in (_relaxed, _strict, _spaced, _ending_in(num_sites)):
         readings = []
@@ -59,6 +81,9 @@ def parse_phylip(lines: NumberedLines) -> list[Entry]:
         if fitting:
             return _choose(fitting, start)
         failures += [_fault(entries, start, num_taxa, num_sites) for entries in readings]
+    below = itertools.pairwise(body[num_taxa:])
+    if second := next((at for (at, line), (_, row) in below if HEADER.match(line) and not AFTER_ROWS.match(row)), 0):
+        raise FormatError(second, "a second alignment begins here. Keep one alignment in a file.")
     raise min(failures, key=lambda failure: failure[0])[1]
 
 
@@ -141,7 +166,8 @@ def _fault(entries: list[Entry], start: int, num_taxa: int, num_sites: int) -> t
     if wrong and len(entries) - len(wrong) < num_taxa:
         name, line, sequence = wrong[0]
         problem = f"{excerpt(name)} has {len(sequence)} sites, but the header on line {start} declares {num_sites}."
-        return distance, FormatError(line, f"{problem} Correct the sequence or the header.")
+        others = likewise([entry.name for entry in wrong]) if len(entries) == num_taxa else ""
+        return distance, FormatError(line, f"{problem} Correct the sequence or the header.{others}")
     if len(entries) == num_taxa:
         return num_taxa + 1, FormatError(start, f"the sequences are longer than the {num_sites} sites declared here.")
     line = entries[num_taxa].line if len(entries) > num_taxa else start

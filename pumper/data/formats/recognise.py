@@ -10,7 +10,7 @@ from pumper.data.formats.entries import FormatError, excerpt
 
 MOST_TITLE_LINES = 20
 CLUSTAL = re.compile(r"clustal\b|clustal[wxo]|(?:muscle|probcons|msaprobs|kalign)\b.*alignment", re.I)
-BARE_SEQUENCE = re.compile(r"[ACGTUNacgtun?-]{8,}|[A-Z?-]{30,}")
+BARE_SEQUENCE = re.compile(r"[ACGTUNacgtun?-]{8,}|[A-Z?-]{30,}|\S++\s++(?=.*[ACGTacgt])[ACGTUNacgtun?-]{30,}")
 
 
 class Format(Enum):

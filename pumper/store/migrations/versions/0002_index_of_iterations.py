@@ -38,6 +38,7 @@ def upgrade() -> None:
 
 def _add_provenance() -> None:
     """The next sync reads the bodies again, and then fills in the hits."""
+    op.add_column("records", sa.Column("replaces", sa.Text(), nullable=False, server_default=""))
     op.add_column("record_bodies", sa.Column("edition", sa.Integer(), nullable=False, server_default="1"))
     numbers = {"checksum": sa.Integer, "start": sa.Integer, "coding": sa.Boolean, "breaks": sa.Integer}
     for name, kind in (numbers | dict.fromkeys(("organelle", "kind", "voucher", "submitter"), sa.Text)).items():
