@@ -83,7 +83,8 @@ def _read_entries(path: FilePath, what: str, notes: Notes) -> list[Entry]:
     entries = [Entry(tidy_name(name), line, sequence) for name, line, sequence in entries]
     for name, line, _ in entries:
         check_name(line, name)
-    check_unique((entry[:2] for entry in entries), (written_form(entry.name) for entry in entries))
+    if len({written_form(entry.name) for entry in entries}) < len(entries):
+        check_unique(entry[:2] for entry in entries)
     if empty := [entry for entry in entries if not entry.sequence]:
         problem = f"{excerpt(empty[0].name)} has no sequence. Add it, or remove the name."
         raise FormatError(empty[0].line, problem + likewise([entry.name for entry in empty]))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from pumper.data import limits
-from pumper.data.names import some_names
+from pumper.data.names import some_names, written_form
 from pumper.data.text import unquote
 from pumper.errors import PumperWarning
 
@@ -79,10 +79,10 @@ def likewise(names: Sequence[str]) -> str:
     return f" {len(names):,} names have such a fault: {some(names)}." if len(names) > 1 else ""
 
 
-def check_unique(rows: Iterable[tuple[str, int]], keys: Iterable[str] | None = None) -> None:
-    """Refuse names, given with their lines, of which some are used twice or have the same key."""
+def check_unique(rows: Iterable[tuple[str, int]]) -> None:
+    """Refuse names, given with their lines, of which some are used twice."""
     rows = list(rows)
-    keys = [name for name, _ in rows] if keys is None else list(keys)
+    keys = [written_form(name) for name, _ in rows]
     if len(set(keys)) == len(keys):
         return
     first_rows: dict[str, int] = {}
