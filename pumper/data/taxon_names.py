@@ -17,7 +17,7 @@ _BETWEEN_SURNAMES = _NO_EPITHETS | {"", "&", "al", "jr", "nec", "v", "y"}
 # These make a name informal, and what follows them is a part of it.
 _INFORMAL = re.compile(
     r"spp?|cf|aff|nr|of|x|str|strain|isolate|clone|voucher|type|group|complex|clade|lineage|hybrid|cultivar|cv|pv|bv"
-    r"|serovar|biovar|\w*(?:symbiont|virus|phage|bacterium)",
+    r"|by|from|for|with|the|serovar|biovar|\w*(?:symbiont|virus|phage|bacterium)",
     re.I,
 )
 
