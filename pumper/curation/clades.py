@@ -48,13 +48,16 @@ class Clades:
         places, chosen = np.sort(self.start[np.asarray(tips, np.intp)]), slice(None) if nodes is None else nodes
         return places.searchsorted(self.end[chosen]) - places.searchsorted(self.start[chosen])
 
+    def common_ancestor(self, tips: Sequence[int]) -> int:
+        places = self.start[tips]
+        first, last, node = places.min(), places.max(), tips[0]
+        while self.start[node] > first or self.end[node] <= last:
+            node = self.parent[node]
+        return node
+
     def spread(self, members: Sequence[int], counted: Nodes) -> Spread:
         """Trace a group, in time that grows with its paths alone. `counted` is `count_below` of the tips that count."""
-        places = self.start[members]
-        first, last, node = places.min(), places.max(), members[0]
-        seen = {node}
-        while self.start[node] > first or self.end[node] <= last:
-            seen.add(node := self.parent[node])
+        seen = {self.common_ancestor(members)}
         for node in members:
             while node not in seen:
                 seen.add(node)

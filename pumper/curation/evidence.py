@@ -14,7 +14,7 @@ from pumper.curation.nearby import neighbours_in
 from pumper.curation.placement import Placement
 from pumper.curation.relatives import ANY_STRANGER, ASTRAY, Doubt, Relatives, groups_of
 from pumper.data.alignment import Alignment
-from pumper.data.tree import Tree, tips_in_order, unroot
+from pumper.data.tree import Tree, prune, tips_in_order, unroot
 
 BATCH = 800
 RELATIVES = 80
@@ -44,7 +44,7 @@ def gather_evidence(
 ) -> dict[Cell, Evidence]:
     """Examine all tips, or `only` some and those on long branches. The placement's tips must be sorted by lineage."""
     tree, everyone = placement.clades.tree, [tip.label for tip in placement.tips]
-    long_branches = dict(_long_branches(tree, outgroup))
+    long_branches = dict(_long_branches(tree, placement.tips, outgroup))
     wanted = [label for label in everyone if only is None or label in only or label in long_branches]
     found: dict[Cell, Evidence] = defaultdict(Evidence)
     for batch, labels in _batches(tree, everyone, wanted):
@@ -182,13 +182,16 @@ def _batches(tree: Tree, labels: list[str], wanted: list[str]) -> Iterator[tuple
         yield batch, {*sample, *neighbours_in(labels, batch, RELATIVES), *neighbours_in(row, batch)}
 
 
-def _long_branches(tree: Tree, outgroup: Collection[str]) -> Iterator[tuple[str, str]]:
+def _long_branches(tree: Tree, tips: Sequence[Tip], outgroup: Collection[str]) -> Iterator[tuple[str, str]]:
+    """What is usual is taken from one tip of each species, since the samples of a species have next to no branches."""
     lengths = np.nan_to_num(unroot(tree).length[: tree.num_tips])
-    usual = float(np.quantile(lengths, 0.9, method="lower"))
+    one_each = {tip.name: tip.label for tip in tips}.values()
+    species = unroot(prune(tree, one_each)).length[: len(one_each)] if len(one_each) < len(tips) else lengths
+    usual = float(np.quantile(np.nan_to_num(species), 0.9, method="lower"))
     for tip in np.flatnonzero(lengths > max(LONG_BRANCH * usual, SHORTEST_LONG_BRANCH)):
         if tree.names[tip] not in outgroup:
             length = f"{lengths[tip]:.2g} substitutions per site long"
             yield (
                 tree.names[tip],
-                f"On an extreme branch. It is {length}, and nine tips in ten stay within {usual:.2g}.",
+                f"On an extreme branch. It is {length}, and nine species in ten stay within {usual:.2g}.",
             )

@@ -51,6 +51,10 @@ class Tip(NamedTuple):
     def taxon_at(self, rank: str) -> Taxon | None:
         return next((taxon for taxon in self.lineage if taxon[0] == rank), None)
 
+    def is_of_another_order(self, other: "Tip") -> bool:
+        orders = {self.taxon_at("order"), other.taxon_at("order")}
+        return len(orders) == 2 and None not in orders
+
 
 def higher_taxa(name: str, lineage: Iterable[tuple[str, str]]) -> Lineage:
     """Return the taxa above a tip's species.

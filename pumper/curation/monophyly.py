@@ -17,7 +17,8 @@ class Monophyly(NamedTuple):
     """One taxon. Its core is the clade in which its tips most outnumber the others.
 
     Attributes:
-        status: `unresolved` if it is no clade, but no well-supported branch stands against it.
+        status: `unresolved` if it is no clade, but no well-supported branch stands against it, and `no shared gene`
+            if its core and its strays have none.
         support: That of its clade, or else of the best-supported branch against it.
         intruders: The labels of the other tips within its core.
         strays: The labels of its tips outside its core.
@@ -26,7 +27,7 @@ class Monophyly(NamedTuple):
     rank: str
     name: str
     tips: int
-    status: Literal["monophyletic", "not monophyletic", "unresolved", "one tip", "whole tree"]
+    status: Literal["monophyletic", "not monophyletic", "unresolved", "no shared gene", "one tip", "whole tree"]
     support: int | None = None
     intruders: Sequence[str] = ()
     strays: Sequence[str] = ()
@@ -49,7 +50,7 @@ def check_monophyly(tree: Tree, tips: Sequence[Tip]) -> list[Monophyly]:
             if len(members) == len(tips):
                 rows.append(Monophyly(rank, name, len(members), "whole tree"))
             elif len(members) > 1:
-                rows.append(_judge(rank, name, members, clades, counted, strayed))
+                rows.append(_with_genes(_judge(rank, name, members, clades, counted, strayed), members, tips))
                 strayed.update(rows[-1].strays)
             elif rank != "species":
                 rows.append(Monophyly(rank, name, 1, "one tip"))
@@ -77,6 +78,15 @@ def _judge(rank: str, name: str, members: list[int], clades: Clades, counted: No
         sorted(labels[tip] for tip in inside.difference(members)),
         sorted(labels[tip] for tip in members if tip not in inside),
     )
+
+
+def _with_genes(row: Monophyly, members: list[int], tips: Sequence[Tip]) -> Monophyly:
+    """No data can join tips that share no gene, however well supported the branches between them are."""
+    strays = set(row.strays)
+    genes: list[set[str]] = [set(), set()]
+    for tip in members if strays else ():
+        genes[tips[tip].label in strays].update(tips[tip].accessions)
+    return row._replace(status="no shared gene") if all(genes) and genes[0].isdisjoint(genes[1]) else row
 
 
 def _highest(clades: Clades, nodes: Nodes) -> int | None:

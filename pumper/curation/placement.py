@@ -16,7 +16,7 @@ COHERENT = 0.75
 
 
 class Astray(NamedTuple):
-    """The number of clades of strangers that hold a tip apart from its taxon, and the best support among them."""
+    """The number of clades, mostly of strangers, that part a tip from its taxon, and the best support among them."""
 
     clades: int
     support: float
@@ -32,16 +32,21 @@ class Placement:
         self.sizes = self.clades.end - self.clades.start
 
     def astray(self, label: str, taxon: Taxon) -> Astray:
-        """A tip that joins a relative, or the branch that leads to its relatives, is in no such clade."""
-        clades, node, apart = self.clades, self.number[label], []
-        places = clades.start[self.members[taxon]]
-        allowed = 1 + (len(places) > LARGE_GROUP)
-        while (node := clades.parent[node]) >= 0:
-            own = np.count_nonzero((clades.start[node] <= places) & (places < clades.end[node]))
-            if own > allowed or own == len(places):
+        """Follow the path from a tip to its nearest relatives, up and then down, so that the root does not matter."""
+        clades, tip, members = self.clades, self.number[label], self.members[taxon]
+        places, allowed = clades.start[members], 1 + (len(members) > LARGE_GROUP)
+        meeting, apart = tip, []
+        while (meeting := clades.parent[meeting]) >= 0:
+            inside = (clades.start[meeting] <= places) & (places < clades.end[meeting])
+            if (own := np.count_nonzero(inside)) > allowed or own == len(members):
                 break
-            if self.sizes[node] >= 2 * own:
-                apart.append(node)
+            if self.sizes[meeting] >= 2 * own:
+                apart.append(meeting)
+        if kin := members[inside & (members != tip)].tolist():
+            node = clades.common_ancestor(kin)
+            while node != meeting and (node := clades.parent[node]) != meeting:
+                if self.sizes[node] > 2 * len(kin):
+                    apart.append(node)
         return Astray(len(apart), float(np.nan_to_num(clades.support[apart]).max(initial=0)))
 
     def widest_left(self, label: str) -> int:

@@ -20,11 +20,12 @@ UNLIKE_THE_REST = 1.5
 """A gene stands out from a tip's others if it favours a stranger over a relative this many times as much."""
 
 # The distance to a stranger over that to a relative, each with a standard error against it, is evidence below these.
-ANY_STRANGER = 0.5  # strict, since many genera are not monophyletic
-AT_HOME = 0.75  # a stranger of another family, when the tree puts the taxon with its own
-ASTRAY = 0.9  # the same, when the tree does not
-STANDING_OUT = 1.1
-ASTRAY_AND_ESTRANGED = 1.3
+ANY_STRANGER = 0.5  # strict, since many genera are not monophyletic. The rest are for a stranger of another family.
+AT_HOME = 0.75  # the tree puts the tip with its relatives, which its other genes may have done
+ASTRAY = 0.9  # the tree puts it away from them
+STANDING_OUT = 1.1  # its other genes favour the relative
+ASTRAY_AND_ESTRANGED = 1.3  # it is away from its family, and its relatives are unusually far
+OUTCAST = 2  # it is firmly apart from a family that holds together, or farther from its genus than families are
 
 
 class Group(NamedTuple):
@@ -126,7 +127,7 @@ class Relatives:
             far = max(float(at_least[relative]), 1e-9)
             witnesses = [stranger] if foreigner in (None, stranger) else [stranger, foreigner]
             for witness in (one for one in witnesses if one is not None and not group.holds(one)):
-                if (ratio := float(at_most[witness]) / far) < ESTRANGED:
+                if (ratio := float(at_most[witness]) / far) < OUTCAST:
                     others = _ratio(rest, witness, relative)
                     doubt = Doubt(group.taxon, compared(witness), compared(relative), ratio, others)
                     left = family if family and not family.holds(witness) and not has_passed else None
@@ -146,30 +147,25 @@ class Relatives:
         A stranger is also nearer than a relative if it has evolved more slowly. That is so in every gene, and does not
         mislead the tree, so distance counts only beside the tree's placement or a contrast with the other genes.
         """
-        label, is_single = self.tips[tip].label, len(self.tips[tip].accessions) == 1
-        if family and doubt.taxon[0] == "genus" and far > ESTRANGED * self.usual.get("other family", np.inf):
-            return ESTRANGED
-        if not self.placement.astray(label, doubt.taxon).clades:
-            if doubt.stands_out:
-                return STANDING_OUT if family else ANY_STRANGER
-            return 0 if is_single or doubt.others is not None else AT_HOME if family else ANY_STRANGER
+        label, placement = self.tips[tip].label, self.placement
+        is_astray = placement.astray(label, doubt.taxon).clades > 0
+        may_be_hidden = doubt.others is None and len(self.tips[tip].accessions) > 1
         if family is None:
-            return ANY_STRANGER
-        if far < ESTRANGED * self.usual.get(doubt.taxon[0], np.inf):
-            return STANDING_OUT if doubt.stands_out else ASTRAY
-        astray = self.placement.astray(label, family.taxon)
-        if (
-            astray.clades > 1
-            and astray.support >= WELL_SUPPORTED
-            and self.placement.holds_together(label, family.taxon)
-        ):
-            return ESTRANGED
-        return ASTRAY_AND_ESTRANGED if astray.clades else ASTRAY
+            return ANY_STRANGER if is_astray or doubt.stands_out or may_be_hidden else 0
+        if doubt.taxon[0] == "genus" and far > ESTRANGED * self.usual.get("other family", np.inf):
+            return OUTCAST
+        if is_astray and far >= ESTRANGED * self.usual.get(doubt.taxon[0], np.inf):
+            clades, support = placement.astray(label, family.taxon)
+            if clades > 1 and support >= WELL_SUPPORTED and placement.holds_together(label, family.taxon):
+                return OUTCAST
+            if clades:
+                return ASTRAY_AND_ESTRANGED
+        return STANDING_OUT if doubt.stands_out else ASTRAY if is_astray else AT_HOME if may_be_hidden else 0
 
     def _intrudes(self, tip: Tip, stranger: Tip) -> bool:
         """Sister families may be close, so a lone member must lie within the other, or be of another order."""
-        host, orders = stranger.taxon_at("family"), {tip.taxon_at("order"), stranger.taxon_at("order")}
-        return bool(host and self.placement.is_nested(tip.label, host)) or (len(orders) == 2 and None not in orders)
+        host = stranger.taxon_at("family")
+        return bool(host and self.placement.is_nested(tip.label, host)) or tip.is_of_another_order(stranger)
 
 
 def _ratio(pairs: Pairs, stranger: int, relative: int) -> float | None:

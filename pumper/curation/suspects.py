@@ -95,7 +95,7 @@ def _weigh(tip: Tip, gene: str, evidence: Evidence, placement: Placement) -> Ver
         is_strong = doubt.stands_out and not is_confirmed and (doubt.ratio < DECISIVE or not in_family)
         return Verdict(is_strong, "unclear" if is_confirmed else "mislabel", confirmation)
     if is_confirmed:
-        return Verdict(False, outdated if _share_order(tip, doubt.stranger.tip) else "unclear", confirmation)
+        return Verdict(False, "unclear" if tip.is_of_another_order(doubt.stranger.tip) else outdated, confirmation)
     if in_family:
         return _weigh_within_family(tip, doubt)
     if evidence.long_branch:
@@ -109,7 +109,7 @@ def _weigh_between_families(tip: Tip, doubt: Doubt, placement: Placement) -> Ver
     left_its_genus = doubt.taxon[0] in ("genus", "subgenus") and bool(
         family and doubt.relative and not placement.astray(doubt.relative.tip.label, family).clades
     )
-    if not (doubt.stands_out or left_its_genus or _is_copy(doubt) or not _share_order(tip, doubt.stranger.tip)):
+    if not (doubt.stands_out or left_its_genus or _is_copy(doubt) or tip.is_of_another_order(doubt.stranger.tip)):
         return Verdict(
             False, "unclear", f"The record may be mislabelled, or its genus may not belong in {doubt.taxon[1]}."
         )
@@ -136,11 +136,6 @@ def _weigh_within_family(tip: Tip, doubt: Doubt) -> Verdict:
 
 def _is_copy(doubt: Doubt) -> bool:
     return doubt.relative is not None and _share(doubt.stranger) <= SAME_SPECIES * _share(doubt.relative)
-
-
-def _share_order(tip: Tip, other: Tip) -> bool:
-    orders = {tip.taxon_at("order"), other.taxon_at("order")}
-    return len(orders) == 1 or None in orders
 
 
 def _epithet(name: str) -> str:

@@ -34,6 +34,13 @@ def test_of_two_tips_the_stray_is_the_one_that_has_left_the_family_too():
         assert {row.name: row.strays for row in rows if row.strays} == {"B": ["a2"], "a": ["a2"]}
 
 
+def test_tips_that_share_no_gene_do_not_count_against_their_taxon():
+    tree = parse_newick("((a1,b1)100,(a2,b2)100);")
+    genes = {"a1": "x", "a2": "y", "b1": "x", "b2": "xy"}
+    tips = [Tip(name, name, (("genus", name[0]),), dict.fromkeys(genes[name], "")) for name in tree.names]
+    assert [row.status for row in check_monophyly(tree, tips)] == ["no shared gene", "not monophyletic"]
+
+
 def test_a_species_is_listed_only_with_several_tips():
     tree = parse_newick("((a1,a2)88,(b,c)70);")
     tips = [Tip(name, f"Emys {name[0]}", (("genus", "Emys"),), {}) for name in tree.names]

@@ -8,9 +8,12 @@ import pytest
 import yaml
 
 from pumper.curation.lineages import Tip
+from pumper.curation.placement import Placement
 from pumper.curation.suspects import Suspect, find_suspects
 from pumper.data.alignment import Alignment
 from pumper.data.alignment_io import read_alignment, write_fasta
+from pumper.data.newick import parse_newick
+from pumper.data.tree import reroot, unroot
 from pumper.simulate.flatfile import format_record
 from pumper.simulate.sequences import simulate_alignment
 from pumper.simulate.trees import birth_death_tree
@@ -118,6 +121,13 @@ def test_an_independent_record_keeps_a_suspect_from_being_strong():
     tips[31] = tips[31]._replace(confirmed=frozenset(GENES))
     found = find_suspects(REPORT.tree, tips, GENES)
     assert {one.grade for one in found} == {"weak"} and "independent record" in found[0].evidence
+
+
+def test_a_tip_is_as_far_astray_wherever_the_root_is():
+    tree = unroot(parse_newick("(a1,(b1,b2)90,((c1,c2)90,((d1,d2)90,(d3,a2)95)99)97);"))
+    tips = [Tip(name, name, (("genus", name[0]),), {}) for name in tree.names]
+    found = {Placement(reroot(tree, node), tips).astray("a1", ("genus", "a")).support for node in range(tree.root)}
+    assert min(found) >= 95
 
 
 def test_a_fast_relative_accuses_nobody():
