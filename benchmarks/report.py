@@ -15,7 +15,8 @@ import numpy as np
 
 from pumper.report.page import page as render_page
 from pumper.simulate.trees import birth_death_tree
-from tests.curation.swaps import CORPORA, Corpus
+from tests.curation.swaps import Corpus
+from tests.records.planted import CLADES
 from tests.report.reports import chromium, made_up_report, opened, painted
 
 TIPS = 20_000
@@ -49,7 +50,7 @@ def time_page(folder):
 
 
 def count_suspects(folder):
-    for name in CORPORA:
+    for name in CLADES:
         (folder / name).mkdir()
         corpus = Corpus.load(folder / name, name)
         root, suspects = corpus.judge()

@@ -20,20 +20,12 @@ from pumper.store.database import open_store
 from pumper.support.incremental import update_support
 from tests.needs import shared
 from tests.projects import configure
-
-CORPORA = {
-    "turtles": ("Testudines", ("cytb", "ND4", "12S", "COI")),
-    "birds": ("Aves", ("12S",)),
-    "monocots": ("Liliopsida", ("rbcL", "matK", "ndhF", "atpB")),
-    "fish": ("Actinopterygii", ("12S",)),
-    "boletes": ("Boletaceae", ("RPB1",)),
-    "iguaninae": ("Iguaninae", ("ND4", "cytb")),
-}
+from tests.records.planted import CLADES
 
 
 def configure_corpus(folder: Path, name, **settings):
     """The taxonomy and the baits are used where the corpus has them."""
-    (clade, genes), corpus = CORPORA[name], shared(f"data/genbank/{name}")
+    (clade, genes), corpus = CLADES[name], shared(f"data/genbank/{name}")
     source, chosen = {"records": [str(corpus / "records.gb.gz")]}, {gene: {} for gene in genes}
     if (corpus / "taxonomy").exists():
         source["taxonomy"] = str(corpus / "taxonomy")
