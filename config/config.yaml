@@ -27,6 +27,11 @@ ncbi:
 #   keep: 3                         # distinct topologies kept
 #   effort: default                 # fast, default or thorough
 #   seed: 1
+#   model: auto                     # or a fixed one, such as GTR+G
+#   merge: true                     # join partitions that are better off under one model
+#   branch_lengths: scaled
+# support:
+#   ufboot: 1000                    # ultrafast bootstrap replicates
 # cluster:                          # search there, after `pumper cluster setup`
 #   scheduler: slurm                # or sge
 #   host: login.example.org

@@ -8,7 +8,7 @@ from importlib import import_module
 # Each is loaded when first used, so that no command waits for a library it does not need. __init__.pyi gives the types.
 _EXPORTS = {
     "api.biopython": ("alignment_from_biopython", "alignment_to_biopython", "tree_from_biopython", "tree_to_biopython"),
-    "api.inference": ("extend_tree", "score_tree", "search_tree"),
+    "api.inference": ("extend_tree", "find_rogues", "score_tree", "search_tree", "select_models"),
     "api.project": ("Iteration", "Project", "open_project"),
     "api.trees": ("date_tree", "species_tree"),
     "data.alignment": ("Alignment", "Partition"),
@@ -19,6 +19,9 @@ _EXPORTS = {
     "dating.calibrations": ("Calibration", "read_calibrations"),
     "engine.result": ("Result",),
     "errors": ("InputError", "PumperError", "PumperWarning"),
+    "inference": ("BootstrappedResult",),
+    "selection.result": ("ModelSelection",),
+    "support.rogues": ("Rogues",),
 }
 
 __all__ = [name for names in _EXPORTS.values() for name in names]

@@ -3,8 +3,10 @@ from pumper.api.biopython import alignment_to_biopython as alignment_to_biopytho
 from pumper.api.biopython import tree_from_biopython as tree_from_biopython
 from pumper.api.biopython import tree_to_biopython as tree_to_biopython
 from pumper.api.inference import extend_tree as extend_tree
+from pumper.api.inference import find_rogues as find_rogues
 from pumper.api.inference import score_tree as score_tree
 from pumper.api.inference import search_tree as search_tree
+from pumper.api.inference import select_models as select_models
 from pumper.api.project import Iteration as Iteration
 from pumper.api.project import Project as Project
 from pumper.api.project import open_project as open_project
@@ -25,5 +27,8 @@ from pumper.engine.result import Result as Result
 from pumper.errors import InputError as InputError
 from pumper.errors import PumperError as PumperError
 from pumper.errors import PumperWarning as PumperWarning
+from pumper.inference import BootstrappedResult as BootstrappedResult
+from pumper.selection.result import ModelSelection as ModelSelection
+from pumper.support.rogues import Rogues as Rogues
 
 __version__: str

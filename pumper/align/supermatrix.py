@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ class GeneBlock:
 
     Attributes:
         max_missing: Drop a column where a larger share of the gene's rows has a gap or an unknown residue.
-        codons: Make one partition per codon position, if the gene has a reading frame.
+        codons: Make one partition per codon position, if the gene has a reading frame. `auto` is silent if not.
         model: What the partition file calls the model. By default `DNA`, or `LG` for a protein.
     """
 
@@ -28,7 +29,7 @@ class GeneBlock:
     alignment: Alignment
     protein: bool = False
     max_missing: float = 0.9
-    codons: bool = False
+    codons: bool | Literal["auto"] = False
     model: str | None = None
 
 
@@ -79,6 +80,7 @@ def _partitions(gene: GeneBlock, columns: NDArray[np.intp], start: int) -> list[
         positions = codon_positions(gene.alignment.rows, columns)
         if positions is not None:
             return [Partition(f"{gene.name}_pos{place + 1}", sites[positions == place], model) for place in range(3)]
+    if gene.codons is True and not gene.protein:
         warnings.warn(
             f"Gene {gene.name} has no reading frame that its sequences share, so it stays one partition. "
             "Turn `codons` off for a gene that does not code for a protein.",

@@ -1,6 +1,6 @@
 """Searching, extending and scoring trees, with the engine commands' options as keywords."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
 from numbers import Integral
 from typing import Literal, TypeVar
@@ -15,10 +15,14 @@ from pumper.engine.likelihood import Resources
 from pumper.engine.memory import parse_size
 from pumper.engine.result import Result
 from pumper.errors import InputError
+from pumper.inference import infer_tree, with_models
 from pumper.progress import Progress
-from pumper.search.commands import run_search
 from pumper.search.plans import Effort
+from pumper.selection.candidates import Criterion
+from pumper.selection.commands import rank_all
+from pumper.selection.result import ModelSelection
 from pumper.support.evaluate import run_evaluation
+from pumper.support.rogues import Rogues, rogues_among
 
 EffortName = Literal["fast", "default", "thorough"]
 LengthsName = Literal["linked", "scaled", "unlinked"]
@@ -30,6 +34,8 @@ def search_tree(
     *,
     constraint: Tree | None = None,
     effort: EffortName = "default",
+    ufboot: int = 0,
+    merge: bool = False,
     partitions: Sequence[Partition] | None = None,
     model: str | None = None,
     branch_lengths: LengthsName = "linked",
@@ -38,10 +44,14 @@ def search_tree(
     memory: str | int | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Search for the maximum-likelihood tree from a randomised parsimony start, as `pumper search` does."""
+    """Search for the maximum-likelihood tree from a randomised parsimony start, as `pumper search` does.
+
+    With `ufboot`, the result is a `BootstrappedResult`. `merge` goes with the model `auto`.
+    """
     analysis = _analysis(alignment, partitions, model, branch_lengths, seed, threads, memory, progress)
     constraint = None if constraint is None else _tree("constraint", constraint)
-    return run_search(analysis, constraint=constraint, effort=_choice("effort", effort, Effort))
+    level, replicates = _choice("effort", effort, Effort), _count("ufboot", ufboot, 0)
+    return infer_tree(analysis, constraint=constraint, effort=level, merge=merge, ufboot=replicates)
 
 
 def extend_tree(
@@ -50,6 +60,8 @@ def extend_tree(
     *,
     constraint: Tree | None = None,
     effort: EffortName = "default",
+    ufboot: int = 0,
+    merge: bool = False,
     partitions: Sequence[Partition] | None = None,
     model: str | None = None,
     branch_lengths: LengthsName = "linked",
@@ -63,12 +75,14 @@ def extend_tree(
     A `Result` also gives its model, and tells which sequences have changed, so that the search can begin near those.
     """
     analysis = _analysis(alignment, partitions, model, branch_lengths, seed, threads, memory, progress)
-    return run_search(
+    return infer_tree(
         analysis,
         start=_tree("earlier", earlier),
         previous=earlier.details if isinstance(earlier, Result) else None,
         constraint=None if constraint is None else _tree("constraint", constraint),
         effort=_choice("effort", effort, Effort),
+        merge=merge,
+        ufboot=_count("ufboot", ufboot, 0),
     )
 
 
@@ -88,7 +102,33 @@ def score_tree(
     """Fit the model and the branch lengths of a topology. `support` labels its branches with SH-like support."""
     analysis = _analysis(alignment, partitions, model, branch_lengths, seed, threads, memory, progress)
     previous = tree.details if isinstance(tree, Result) else None
-    return run_evaluation(analysis, _tree("tree", tree), previous=previous, support=support)
+    given = _tree("tree", tree)
+    return run_evaluation(with_models(analysis, given), given, previous=previous, support=support)
+
+
+def select_models(
+    alignment: Alignment,
+    *,
+    tree: Result | Tree | None = None,
+    partitions: Sequence[Partition] | None = None,
+    merge: bool = False,
+    criterion: Literal["bic", "aic", "aicc"] = "bic",
+    branch_lengths: LengthsName = "scaled",
+    seed: int = 1,
+    threads: int = 1,
+    memory: str | int | None = None,
+    progress: Progress | None = None,
+) -> ModelSelection:
+    """Rank each partition's candidate models on a tree, by default that of a fast search, as `pumper models` does."""
+    analysis = _analysis(alignment, partitions, None, branch_lengths, seed, threads, memory, progress)
+    given = None if tree is None else _tree("tree", tree)
+    return rank_all(analysis, given, merge=merge, criterion=_choice("criterion", criterion, Criterion))
+
+
+def find_rogues(bootstrap_trees: Iterable[Tree], *, tree: Result | Tree | None = None) -> Rogues:
+    """List the taxa whose wandering costs most support, as `pumper rogues` does."""
+    trees = [_tree("bootstrap_trees", each) for each in bootstrap_trees]
+    return rogues_among(trees, None if tree is None else _tree("tree", tree))
 
 
 def _analysis(

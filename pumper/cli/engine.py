@@ -20,7 +20,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 AlignmentFile = Annotated[Path, Argument(metavar="ALIGNMENT", help="FASTA, PHYLIP, NEXUS or Clustal.")]
 Prefix = Annotated[str, Option("--out", metavar="PREFIX", help="Write PREFIX.tree and PREFIX.json.")]
 Partitions = Annotated[Path | None, Option(metavar="FILE", help="Partitions in RAxML or NEXUS form.")]
-ModelName = Annotated[str | None, Option(help="Such as HKY+I+G or WAG+F+G. [default: GTR+G, or LG+G for protein]")]
+ModelName = Annotated[
+    str | None, Option(help="Such as HKY+I+G, WAG+F+R4 or auto. [default: GTR+G, or LG+G for protein]")
+]
 BranchLengths = Annotated[
     Literal["linked", "scaled", "unlinked"], Option(case_sensitive=False, help="How partitions share branch lengths.")
 ]
@@ -33,6 +35,7 @@ Spill = Annotated[
 Start = Annotated[Path | None, Option(metavar="TREE", help="A tree to start from. It may lack taxa or hold others.")]
 Constraint = Annotated[Path | None, Option(metavar="TREE", help="A tree whose splits the result must have.")]
 Outgroup = Annotated[list[str] | None, Option(metavar="TIP", help="Root on this tip. May be repeated.")]
+Merge = Annotated[bool, Option("--merge", help="Join partitions that are better off under one model.")]
 Previous = Annotated[Path | None, Option(metavar="JSON", help="The JSON of the earlier search.")]
 
 
@@ -98,6 +101,33 @@ def parsimony(
     print(f"Parsimony score {result.details['parsimony_score']}, in {out}.tree")
 
 
+def models(
+    alignment: AlignmentFile,
+    out: Annotated[str, Option("--out", metavar="PREFIX", help="Write PREFIX.tsv, .part, .tree and .json.")],
+    tree: Annotated[
+        Path | None, Option("--tree", metavar="TREE", help="The tree to fit on. [default: that of a fast search]")
+    ] = None,
+    partitions: Partitions = None,
+    merge: Merge = False,
+    criterion: Annotated[Literal["bic", "aic", "aicc"], Option(case_sensitive=False)] = "bic",
+    branch_lengths: BranchLengths = "scaled",
+    seed: Seed = 1,
+    threads: Threads = 1,
+    memory: Memory = None,
+    spill: Spill = None,
+) -> None:
+    """Rank the candidate models of each partition."""
+    from pumper.selection.candidates import Criterion
+    from pumper.selection.commands import rank_all
+
+    with open_analysis(alignment, out, partitions, None, branch_lengths, seed, threads, memory, spill) as analysis:
+        result = rank_all(analysis, _read(tree), merge=merge, criterion=Criterion(criterion.lower()))
+    result.write(out)
+    for group in result.details["selection"]["groups"]:
+        print(f"{group['model']} for {', '.join(group['members'])}")
+    print(f"{criterion.upper()} {result.details[criterion.lower()]:.2f}, with the choice in {out}.part")
+
+
 def search(
     alignment: AlignmentFile,
     out: Prefix,
@@ -111,6 +141,10 @@ def search(
     bootstrap: Annotated[
         bool, Option("--bootstrap", help="Search one resampling of the sites, set by --seed.")
     ] = False,
+    ufboot: Annotated[
+        int, Option(min=0, metavar="N", help="Label branches with the support of N ultrafast replicates, such as 1000.")
+    ] = 0,
+    merge: Merge = False,
     only_partition: Annotated[
         list[str] | None, Option(metavar="NAME", help="Make a gene tree, on the taxa that have it. May be repeated.")
     ] = None,
@@ -125,8 +159,8 @@ def search(
     spill: Spill = None,
 ) -> None:
     """Search for the maximum-likelihood tree. With --checkpoint, TERM, USR1 and USR2 save the search and stop it."""
+    from pumper.inference import infer_tree
     from pumper.search.checkpoint import Checkpoints
-    from pumper.search.commands import run_search
     from pumper.search.plans import Effort
 
     checkpoints = Checkpoints(checkpoint, checkpoint_every)
@@ -135,7 +169,7 @@ def search(
         open_analysis(alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill) as analysis,
     ):
         chosen = analysis.only(only_partition) if only_partition else analysis
-        result = run_search(
+        result = infer_tree(
             chosen.resampled() if bootstrap else chosen,
             start=_read(start),
             previous=_read_previous(previous),
@@ -143,6 +177,8 @@ def search(
             effort=Effort(effort.lower()),
             backbone=backbone,
             checkpoints=checkpoints,
+            merge=merge,
+            ufboot=ufboot,
         )
         result.write(out)
     checkpoints.discard()
@@ -165,10 +201,12 @@ def evaluate(
 ) -> None:
     """Fit the model and the branch lengths of a tree, and score it."""
     from pumper.data.newick import read_tree
+    from pumper.inference import with_models
     from pumper.support.evaluate import run_evaluation
 
     with open_analysis(alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill) as analysis:
-        result = run_evaluation(analysis, read_tree(tree), previous=_read_previous(previous), support=support)
+        given = read_tree(tree)
+        result = run_evaluation(with_models(analysis, given), given, previous=_read_previous(previous), support=support)
     result.write(out)
     print(f"Log-likelihood {result.log_likelihood:.3f}, in {out}.tree")
 
@@ -190,17 +228,21 @@ def compare(
     from pumper.data.newick import read_trees
     from pumper.data.text import write_text
     from pumper.engine.result import write_details
+    from pumper.inference import with_models
     from pumper.support.evaluate import comparison_table, run_comparison
 
     with open_analysis(alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill) as analysis:
-        comparison = run_comparison(analysis, read_trees(trees), previous=_read_previous(previous))
+        given = read_trees(trees)
+        comparison = run_comparison(with_models(analysis, given[0]), given, previous=_read_previous(previous))
     write_text(f"{out}.tsv", comparison_table(comparison))
     write_details(out, comparison)
     print(comparison_table(comparison), end="")
 
 
 def compile(
-    everything: Annotated[bool, Option("--all", help="Also the kernels for protein and for one rate a site.")] = False,
+    everything: Annotated[
+        bool, Option("--all", help="Also the kernels for protein, for one rate a site and for `auto`.")
+    ] = False,
 ) -> None:
     """Compile the engine ahead of its first use."""
     from pumper.cli.warm import compile_engine

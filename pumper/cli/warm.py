@@ -11,6 +11,7 @@ from pumper.dating.calibrations import Calibration
 from pumper.dating.time_tree import run_dating
 from pumper.engine.analysis import Analysis, silent
 from pumper.engine.team import serve
+from pumper.inference import infer_tree
 from pumper.kernels.compile import routine
 from pumper.search.commands import run_search
 from pumper.search.plans import Effort
@@ -26,7 +27,7 @@ def compile_engine(*, everything: bool = False) -> None:
     for model in ["GTR+G", "GTR", "LG+G", "LG"] if everything else ["GTR+G"]:
         rows = {name: row + "EQLF" * model.startswith("LG") for name, row in _ROWS.items()}
         analysis = Analysis(Alignment.from_sequences(rows), model=model)
-        result = run_search(analysis, effort=Effort.FAST)
+        result = infer_tree(analysis, effort=Effort.FAST, ufboot=10)
         run_search(analysis, start=result.tree, previous=result.details, effort=Effort.FAST)
         run_evaluation(analysis, result.tree, support=True)
     root = Calibration(taxon="root", minimum_age=1, maximum_age=1)

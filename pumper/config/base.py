@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
+from pumper.data.model_names import MODEL_FILE
+
 
 class Section(BaseModel):
     """A mapping in the config. Unknown keys are refused, and a number may stand where text is expected."""
@@ -44,11 +46,19 @@ def like(pattern: str, expected: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _anchor_model(model: str, info: ValidationInfo) -> str:
+    file = match[0].strip() if (match := MODEL_FILE.match(model)) else ""
+    return f"{_anchor(Path(file), info)}{model[len(file) :]}" if file else model
+
+
 Size = Annotated[str, like(r"(?i)\d+(\.\d+)? ?[KMGT](i?B)?", "a size such as 500M or 4G")]
 Effort = Literal["fast", "default", "thorough"]
 
 ProjectPath = Annotated[Path, AfterValidator(_anchor)]
 """A path, which the config gives relative to its own folder."""
+
+ModelName = Annotated[str, AfterValidator(_anchor_model)]
+"""A substitution model, which may begin with the path of a protein matrix."""
 
 ExistingFile = Annotated[ProjectPath, AfterValidator(_require_file)]
 ExistingFolder = Annotated[ProjectPath, AfterValidator(_require_folder)]

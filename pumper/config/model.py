@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from pumper.config.base import Effort, ExistingFile, Section, Size, like
+from pumper.config.base import Effort, ExistingFile, ModelName, Section, Size, like
 from pumper.config.cluster import ClusterSettings
 from pumper.config.dating import DatingSettings
 from pumper.config.records import RecordsConfig
@@ -40,12 +40,24 @@ class SearchSettings(Section):
     seed: int = Field(default=1, ge=0, description="The seed from which each start's seed is derived")
     scratch_every: int | None = Field(default=None, ge=1, description="Add fresh starts to every Nth update")
     effort: Effort = Field(default="default", description="How hard a search tries")
-    model: str | None = Field(default=None, description="The substitution model, as for `pumper search --model`")
+    model: ModelName | None = Field(default=None, description="The substitution model, or auto to have it selected")
+    merge: bool = Field(default=False, description="Under auto, join partitions that are better off under one model")
+    reselect_growth: float = Field(default=0.25, gt=0, description="Under auto, the growth that causes a new selection")
     branch_lengths: Literal["linked", "scaled", "unlinked"] = Field(
         default="linked", description="How the partitions share branch lengths; scaled if a gene has `codons`"
     )
     threads: int = Field(default=1, ge=1, description="Threads of one search")
     memory: Size | None = Field(default=None, description="Cap on one search's likelihood buffers, such as 500M")
+
+    @property
+    def selects_models(self) -> bool:
+        return (self.model or "").lower() == "auto"
+
+    @model_validator(mode="after")
+    def _only_with_auto(self) -> Self:
+        if not self.selects_models and (self.merge or "reselect_growth" in self.model_fields_set):
+            raise ValueError("`merge` and `reselect_growth` go with `model: auto`. Set that, or remove them")
+        return self
 
 
 class NotifySettings(Section):

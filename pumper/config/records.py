@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from pumper.config.base import ExistingFile, ExistingFolder, ProjectPath, Section
+from pumper.config.base import ExistingFile, ExistingFolder, ModelName, ProjectPath, Section
 from pumper.data.name_lists import read_names, without_title
 from pumper.data.taxon_names import YEAR, without_authority
 from pumper.errors import PumperWarning
@@ -135,14 +135,14 @@ class GeneSettings(Section):
     coverage: Ratio | None = Field(default=None, description="Replaces filters.coverage for this gene")
     mad: float | None = Field(default=None, gt=0, description="Replaces align.mad for this gene")
     max_missing: Ratio | None = Field(default=None, description="Replaces align.max_missing for this gene")
-    codons: bool = Field(default=False, description="Make a partition of each codon position")
-    model: str | None = Field(
-        default=None, pattern=r"^[A-Za-z0-9+]+$", description="The gene's model in partitions.txt"
+    codons: bool | Literal["auto"] = Field(
+        default=False, description="Make a partition of each codon position; with auto, if it turns out to have a frame"
     )
+    model: ModelName | None = Field(default=None, description="The gene's model in partitions.txt")
 
     @property
     def in_codons(self) -> bool:
-        return self.protein or self.codons
+        return self.protein or self.codons is True
 
     @field_validator("exemplars", mode="before")
     @classmethod

@@ -11,6 +11,9 @@ from pumper.config.records import TipNames
 class SupportSettings(Section):
     """Support beyond the SH-like test, which every tree gets."""
 
+    ufboot: int = Field(
+        default=0, ge=0, le=10_000, description="Ultrafast bootstrap replicates, which also find rogues"
+    )
     bootstrap: int = Field(default=0, ge=0, le=10_000, description="Bootstrap replicates, each a search of its own")
     gene_trees: bool = Field(default=False, description="Search a tree for each gene, and give gene concordance")
     effort: Effort = Field(default="fast", description="How hard a replicate tries")

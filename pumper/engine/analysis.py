@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
@@ -92,6 +92,32 @@ class Analysis:
     @property
     def scaled(self) -> bool:
         return self.lengths is Lengths.SCALED
+
+    @property
+    def all_partitions(self) -> Sequence[Partition]:
+        return self.partitions or [Partition(part.name, part.sites) for part in self.compressed]
+
+    @property
+    def residues(self) -> int:
+        """How many characters are not missing."""
+        return int(sum(np.count_nonzero(part.codes, axis=0) @ part.weights for part in self.compressed))
+
+    def with_partitions(self, partitions: Sequence[Partition]) -> "Analysis":
+        """The same alignment, divided otherwise. What there is to say of its gaps has been said."""
+        other = replace(self, partitions=partitions)
+        vars(other).update(compressed=compress_partitions(self.alignment, partitions, self.model), hashes=self.hashes)
+        return other
+
+    def heeding(self, check: Callable[[], None]) -> "Analysis":
+        """The same, with `check` called whenever progress is reported."""
+
+        def progress(stage: str, done: float, total: float | None) -> None:
+            check()
+            self.progress(stage, done, total)
+
+        other = replace(self, progress=progress)
+        vars(other).update(compressed=self.compressed, hashes=self.hashes)
+        return other
 
     def with_seed(self, seed: int) -> "Analysis":
         """Another run on the same data, which are not compressed or hashed again."""

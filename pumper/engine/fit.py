@@ -78,7 +78,8 @@ def _climb(
     return model.at(values)
 
 
-def _fit_partitions(likelihood: Likelihood, with_rate: bool, tolerance: float, pause: Callable[[], object]) -> None:
+def fit_parameters(likelihood: Likelihood, tolerance: float, *, with_rate: bool, pause: Callable[[], object]) -> None:
+    """Fit every partition's model, and `with_rate` its relative rate, on the lengths as they are."""
     nudge = 1e-4 if likelihood.precision == DOUBLE else 0.02
     climbs = {
         index: _climb(model, partition.weights, with_rate, nudge, tolerance / len(likelihood.partitions))
@@ -119,7 +120,7 @@ def fit_models(likelihood: Likelihood, tolerance: float, *, scaled: bool, pause:
     """Fit every partition's parameters, and with them the overall tree length, which moves with gamma's shape."""
     partitions = likelihood.partitions
     own_rates = scaled or len(likelihood.trees) == len(partitions)
-    _fit_partitions(likelihood, own_rates, tolerance, pause)
+    fit_parameters(likelihood, tolerance, with_rate=own_rates, pause=pause)
     relative_rates = np.array([model.relative_rate for model in likelihood.models])
     if len(likelihood.trees) == len(partitions):
         factors = relative_rates

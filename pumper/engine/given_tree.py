@@ -8,7 +8,7 @@ from pumper.data.newick import parse_newick
 from pumper.data.tree import Tree, canonical
 from pumper.engine.analysis import Analysis
 from pumper.engine.fit import fit_all
-from pumper.engine.likelihood import Likelihood
+from pumper.engine.likelihood import DOUBLE, Likelihood
 from pumper.engine.models import Model
 from pumper.engine.result import Result
 from pumper.engine.topology import ABSENT, from_tree, ladders, to_tree
@@ -18,7 +18,9 @@ TOLERANCE = 0.02
 
 
 @contextmanager
-def fit_tree(analysis: Analysis, tree: Tree, models: Sequence[Model]) -> Iterator[tuple[Likelihood, float]]:
+def fit_tree(
+    analysis: Analysis, tree: Tree, models: Sequence[Model], tolerance: float = TOLERANCE
+) -> Iterator[tuple[Likelihood, float]]:
     """Fit everything on a tree. A polytomy stays one: the branches that resolve it keep the shortest length."""
     names = analysis.alignment.names
     tree = analysis.restrict(tree, "tree")
@@ -32,17 +34,21 @@ def fit_tree(analysis: Analysis, tree: Tree, models: Sequence[Model]) -> Iterato
     with Likelihood(analysis.compressed, models, trees, resources=analysis.resources) as likelihood:
         likelihood.rigid[:] = (ladder != ABSENT) & (ladder == ladder[topology.back[: len(ladder)]])
         score = fit_all(
-            likelihood, TOLERANCE, scaled=analysis.scaled, pause=lambda: analysis.progress("Fitting", 0, None)
+            likelihood, tolerance, scaled=analysis.scaled, pause=lambda: analysis.progress("Fitting", 0, None)
         )
         yield likelihood, score
 
 
-def open_result(analysis: Analysis, result: Result) -> Likelihood:
+def open_result(analysis: Analysis, result: Result, precision: int = DOUBLE) -> Likelihood:
     """The result of a search of this same analysis, with the models and the lengths that it ended on."""
     own = [canonical(parse_newick(newick)) for newick in result.details.get("partition_trees", [])]
     trees = [from_tree(tree, analysis.alignment.names) for tree in own or [result.tree]]
     return Likelihood(
-        analysis.compressed, analysis.starting_models(result.details), trees, resources=analysis.resources
+        analysis.compressed,
+        analysis.starting_models(result.details),
+        trees,
+        precision=precision,
+        resources=analysis.resources,
     )
 
 

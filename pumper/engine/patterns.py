@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from pumper.data.alignment import Alignment, Partition
 from pumper.data.alphabet import DNA, PROTEIN, Alphabet, check_characters, detect_alphabet
 from pumper.engine.models import MIN_FREQUENCY, Floats, Model
-from pumper.engine.spec import Spec, parse_spec
+from pumper.engine.spec import Spec, is_auto, parse_spec
 from pumper.errors import InputError
 
-_DATA_TYPES = {"DNA": DNA, "NT": DNA, "RNA": DNA, "PROT": PROTEIN, "PROTEIN": PROTEIN, "AA": PROTEIN, "AUTO": PROTEIN}
+DATA_TYPES = {"DNA": DNA, "NT": DNA, "RNA": DNA, "PROT": PROTEIN, "PROTEIN": PROTEIN, "AA": PROTEIN, "AUTO": PROTEIN}
 _DEFAULT_MATRIX = {DNA: "GTR", PROTEIN: "LG"}
 
 
@@ -68,15 +68,18 @@ class CompressedPartition:
         return Model.initial(self.spec, self.frequencies())
 
 
+def is_whole_model(own: str) -> bool:
+    """Whether what a partition gives is more than a data type or a bare protein matrix."""
+    return own.upper() not in DATA_TYPES and ("+" in own or parse_spec(own).alphabet is DNA)
+
+
 def choose_spec(own: str | None, requested: Spec | None, rows: NDArray[np.uint8]) -> Spec:
     """A partition's own model wins over the requested one. A bare data type or protein matrix borrows the rest."""
     fallback = requested or Spec("GTR")
-    if own and own.upper() not in _DATA_TYPES:
+    if own and own.upper() not in DATA_TYPES:
         spec = parse_spec(own)
-        if spec.alphabet is PROTEIN and "+" not in own:
-            return fallback.with_matrix(spec)
-        return spec
-    alphabet = _DATA_TYPES[own.upper()] if own else detect_alphabet(rows)
+        return spec if is_whole_model(own) else fallback.with_matrix(spec)
+    alphabet = DATA_TYPES[own.upper()] if own else detect_alphabet(rows)
     return fallback if fallback.alphabet is alphabet else fallback.with_matrix(Spec(_DEFAULT_MATRIX[alphabet]))
 
 
@@ -133,7 +136,7 @@ def compress_partitions(
             f"The alignment has {alignment.num_taxa} taxa and {alignment.num_sites} sites. "
             "A tree needs at least two taxa and one site."
         )
-    requested = parse_spec(model) if model else None
+    requested = parse_spec(model) if model and not is_auto(model) else None
     whole = [Partition("all", np.arange(alignment.num_sites))]
     compressed = [_compress(alignment, partition, requested, induced) for partition in partitions or whole]
     if requested and not partitions and compressed[0].spec.alphabet is not requested.alphabet:

@@ -214,14 +214,20 @@ def _set_kept_lengths(engine: Engine, linked: LinkedSet, joint: int) -> None:
 
 
 @inner
+def relink(engine: Engine, linked: LinkedSet, joint: int, far: int) -> None:
+    """Regraft the subtree halfway along the branch of `far`."""
+    branch_changed(engine, linked, detach(linked.tree, joint), UNKNOWN)
+    attach(linked.tree, joint, far)
+    for side in (joint, following(joint), preceding(joint)):
+        for number in range(linked.begin, linked.end):
+            forget(engine.pieces[number], side, UNKNOWN)
+        branch_changed(engine, linked, side, UNKNOWN)
+
+
+@inner
 def move(engine: Engine, joint: int, far: int) -> None:
     """Regraft the subtree onto the branch of `far`, with the lengths of the kept trial."""
     for index in range(engine.num_sets):
         linked = engine.linked_sets[index]
-        branch_changed(engine, linked, detach(linked.tree, joint), UNKNOWN)
-        attach(linked.tree, joint, far)
-        for side in (joint, following(joint), preceding(joint)):
-            for number in range(linked.begin, linked.end):
-                forget(engine.pieces[number], side, UNKNOWN)
-            branch_changed(engine, linked, side, UNKNOWN)
+        relink(engine, linked, joint, far)
         _set_kept_lengths(engine, linked, joint)

@@ -107,11 +107,16 @@ def _braces(values: Values) -> str:
     return "{" + ",".join(map(repr, values)) + "}" if values else ""
 
 
-def parse_spec(text: str, folder: Path = Path()) -> Spec:
-    """Read a name such as `GTR+G`, `HKY{2.5}+FO+I+R3` or `my.dat+G8`, in any letter case. Files are in `folder`."""
+def is_auto(model: str | None) -> bool:
+    """Whether the models are to be selected. Until they are, the default stands in."""
+    return isinstance(model, str) and model.strip().lower() == "auto"
+
+
+def parse_spec(text: str) -> Spec:
+    """Read a name such as `GTR+G`, `HKY{2.5}+FO+I+R3` or `my.dat+G8`, in any letter case."""
     matrix, *terms = usual_parts(*(part.strip() for part in _PLUS.split(text)))
     try:
-        spec, seen = _read_matrix(matrix, folder), set()
+        spec, seen = _read_matrix(matrix), set()
         for term in terms:
             kind, spec = _read_term(spec, *_name_and_values(term))
             if kind in seen:
@@ -125,7 +130,7 @@ def parse_spec(text: str, folder: Path = Path()) -> Spec:
         raise InputError(
             f"Unknown model {text!r}. Use one of {', '.join([*TIES, *MATRICES])} or the path of a PAML file, with any "
             f"of +F (or +FO, +FQ), +I and +G (or +G2 to +G{MOST_CATEGORIES}, +R2 to +R{MOST_CATEGORIES}, +PSR), as in "
-            "GTR+G. A search also takes `auto`."
+            "GTR+G. `auto` chooses for all partitions."
         ) from None
     except ValueError as error:
         raise InputError(f"The model {text!r} cannot be used: {error}.") from None
@@ -158,14 +163,14 @@ def _shares(values: Values, what: str) -> Values:
     return values
 
 
-def _read_matrix(text: str, folder: Path) -> Spec:
+def _read_matrix(text: str) -> Spec:
     word = text.partition("{")[0].strip().upper()
     if word.endswith("X") and _NAMES.get(word[:-1]) in MATRICES:  # RAxML's WAGX
         return Spec(_NAMES[word[:-1]], 1, frequencies="FO")
     if word not in _NAMES and word.endswith("F") and _NAMES.get(word[:-1]) in MATRICES:  # RAxML's WAGF
         return Spec(_NAMES[word[:-1]], 1, frequencies="F")
-    if word not in _NAMES and "{" not in text and len(text) < 256 and (folder / text).is_file():
-        rates, frequencies = read_paml(folder / text)
+    if word not in _NAMES and "{" not in text and len(text) < 256 and Path(text).is_file():
+        rates, frequencies = read_paml(Path(text))
         return Spec(OWN_MATRIX, 1, fixed_exchangeabilities=rates, fixed_frequencies=frequencies, file=text)
     matrix, groups = _NAMES[word], _name_and_values(text)[1]
     if matrix == OWN_MATRIX:

@@ -156,6 +156,12 @@ class GeneNames:
         return bool(self._mention.search(text))
 
 
+def codes_for_protein(gene: str) -> bool | None:
+    """None for a gene that is no known marker."""
+    marker = _known([gene])
+    return marker and not (marker.flanks or re.search("ribosomal RNA|spacer|control region", "|".join(marker.names)))
+
+
 def _known(names: Sequence[str]) -> Marker | None:
     for name in names:
         for field in ("names", "local_names"):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pumper.data.tree import Tree
 
 # After a change in one of these settings the earlier optimum says little, so the whole tree is searched.
-MOVE_THE_OPTIMUM = {"model", "branch_lengths", "partitions", "constraint", "constraint_rank"}
+MOVE_THE_OPTIMUM = {"model", "merge", "branch_lengths", "partitions", "constraint", "constraint_rank"}
 
 
 class Options(NamedTuple):
@@ -140,6 +140,15 @@ class Plan:
         return list(self.gene_sets)
 
     @property
+    def selects_models(self) -> bool:
+        return (self.settings.get("model") or "").lower() == "auto"
+
+    @property
+    def model(self) -> str | None:
+        """That of the partitions with none of their own. Once models are selected, only gene trees have such."""
+        return None if self.selects_models else self.settings["model"]
+
+    @property
     def keeps_optimum(self) -> bool:
         """Whether the parent's trees and models are still a good guess away from the changed taxa."""
         return bool(self.parent_trees) and MOVE_THE_OPTIMUM.isdisjoint(self.changes.settings)
@@ -262,6 +271,13 @@ class Build:
     def builds_on_parent(self) -> bool:
         """Whether what the parent found away from the changed taxa still holds. Realigning a gene moves every row."""
         return not self.plan.begins_anew and all(self.alignment_status(gene) != "rebuilt" for gene in self.plan.aligned)
+
+    @property
+    def keeps_support(self) -> bool:
+        """Whether the parent's support holds away from the changed taxa too. It does not under other models."""
+        if not self.builds_on_parent or not self.plan.selects_models:
+            return self.builds_on_parent
+        return bool(read_json(self.iteration.selection)["selection"]["iteration"] != self.plan.number)
 
     def result(self, task: str, kind: Literal["tree", "json"]) -> Path:
         return self.folder / "tasks" / f"{task}.{kind}"

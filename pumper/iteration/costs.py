@@ -45,6 +45,10 @@ def support(plan: Plan) -> float:
     return SUPPORT * _millions(plan) * _share(plan)
 
 
+def ultrafast(plan: Plan) -> float:
+    return 2 * SEARCH * _millions(plan) * _share(plan)
+
+
 def vector_megabytes(plan: Plan) -> int:
     """About the most that the likelihood's vectors can take. With less, the engine recomputes some."""
     return round(VECTOR_BYTES * _millions(plan, protein=5))

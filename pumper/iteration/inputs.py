@@ -1,10 +1,10 @@
 """What an iteration is made from, whether that is GenBank records or a ready alignment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pumper.config import Config
-from pumper.iteration.models import protein_matrix
+from pumper.iteration.models import protein_matrix, written_out
 from pumper.records.ready import ReadyAlignment
 from pumper.records.selection import Selection
 from pumper.store.files import file_digest
@@ -20,6 +20,7 @@ class Inputs:
 
 
 def from_ready(config: Config, ready: ReadyAlignment) -> Inputs:
+    ready = replace(ready, partitions=[replace(part, model=written_out(part.model)) for part in ready.partitions])
     return Inputs(ready.selection, _tree_settings(config) | ready.fingerprints(), ready)
 
 
@@ -30,13 +31,13 @@ def from_records(config: Config, selection: Selection) -> Inputs:
         genes[name] = {
             "protein": gene.protein,
             "codons": gene.codons,
-            "model": gene.model or (protein_matrix(config) if gene.protein else None),
+            "model": written_out(gene.model) or (protein_matrix(config) if gene.protein else None),
             "mad": config.align.mad if gene.mad is None else gene.mad,
             "max_missing": config.align.max_missing if gene.max_missing is None else gene.max_missing,
         }
     analysis = {
         "genes": genes,
-        "partitions": [[name, gene.protein, gene.codons, gene.model] for name, gene in picked.items()],
+        "partitions": [[name, gene.protein, gene.codons, written_out(gene.model)] for name, gene in picked.items()],
         "guide_tree": config.align.guide_tree and file_digest(config.align.guide_tree),
     }
     return Inputs(selection, _tree_settings(config) | analysis)
@@ -60,9 +61,11 @@ def _tree_settings(config: Config) -> dict[str, Any]:
         "constraint": {"file": file_digest(tree.constraint)} if tree.constraint else None,
         "constraint_rank": tree.constraint_rank,
         "bootstrap": support.bootstrap and {"replicates": support.bootstrap, "effort": support.effort},
+        "merge": config.search.merge,
+        "ufboot": support.ufboot,
         "gene_trees": support.gene_trees,
         "species_tree": support.species_tree and {"loci": {name: list(genes) for name, genes in support.loci.items()}},
         "calibrations": calibration_rows(config),
     }
     chosen = {key: value for key, value in optional.items() if value}
-    return {"model": config.search.model, "branch_lengths": config.search.branch_lengths, **chosen}
+    return {"model": written_out(config.search.model), "branch_lengths": config.search.branch_lengths, **chosen}

@@ -50,6 +50,7 @@ def propose(project: Project, config: Config, connection: Connection, inputs: In
     num_kept = min(len(read_json(folder.fits)), config.search.keep) if folder and carried_over else 0
     every = config.search.scratch_every
     scratch = options.scratch or bool(every and number % every == 0)
+    search = config.search.model_dump(exclude={"threads", "memory"}) | {"model": inputs.analysis["model"]}
     plan = Plan(
         number=number,
         parent=parent,
@@ -64,7 +65,7 @@ def propose(project: Project, config: Config, connection: Connection, inputs: In
         aligned=[] if inputs.ready else list(contents.cells),
         starts=choose_starts(config.search, number, num_kept, scratch=scratch),
         changes=changes,
-        settings={"search": config.search.model_dump(exclude={"threads", "memory"}), **inputs.analysis},
+        settings={"search": search, **inputs.analysis},
         inputs={
             "records_config": digest(config.model_dump_json(include=set(RecordsConfig.model_fields))),
             "parent": folder and file_digest(folder.fits),

@@ -1,6 +1,7 @@
 """The content of summary.json."""
 
 import platform
+import re
 from importlib.metadata import version
 from typing import Any
 
@@ -42,3 +43,20 @@ def summarise(build: Build, num_sites: int) -> dict[str, Any]:
         "input_hashes": {"taxa": plan.inputs["taxa"], "sequences": plan.inputs["sequences"], **files},
         "versions": {"pumper": __version__, "python": platform.python_version()} | {n: version(n) for n in LIBRARIES},
     }
+
+
+def describe_models(build: Build, fits: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the best tree's `models`, and the `selection` that chose them if there was one."""
+    choice = read_json(build.iteration.selection)["selection"] if build.plan.selects_models else {}
+    members = {group["name"]: group["members"] for group in choice.get("groups", [])}
+    models = [
+        {
+            "members": members.get(fit["name"], [fit["name"]]),
+            "model": re.sub(r"\{[^{}]{100,}\}", "{...}", fit["model"]),  # a protein matrix's numbers
+            "sites": fit["sites"],
+            "rate": round(fit["speed"], 4),
+        }
+        for fit in fits
+    ]
+    selection = {key: choice[key] for key in ("criterion", "merge", "iteration", "reason", "bic") if choice}
+    return {"models": models} | ({"selection": selection} if selection else {})

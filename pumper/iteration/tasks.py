@@ -50,15 +50,16 @@ def task_of(step: Step, build: Build) -> EngineTask:
         command="search",
         out=f"tasks/{step.name}",
         seed=derived_seed(search["seed"], plan.number, step.name),
-        partitions="iteration/partitions.txt",
-        model=search["model"],
+        partitions="iteration/models.part" if plan.selects_models else "iteration/partitions.txt",
+        model=plan.model,
         branch_lengths=search["branch_lengths"],
         constraint="iteration/constraint.tree" if build.constraint.exists() else None,
         effort=search["effort"],
         checkpoint=f"tasks/{step.name}.checkpoint",
     )
+    selected = "iteration/state/models.json" if plan.selects_models else None
     if step.stage.name == "bootstrap":
-        return replace(task, bootstrap=True, effort=plan.settings["bootstrap"]["effort"])
+        return replace(task, bootstrap=True, previous=selected, effort=plan.settings["bootstrap"]["effort"])
     if step.stage.name == "gene":
         genes = tuple(plan.gene_sets[step.part])
         seed = derived_seed(search["seed"], plan.number, " ".join(genes))
@@ -72,4 +73,4 @@ def task_of(step: Step, build: Build) -> EngineTask:
     task = replace(task, seed=start.seed, start=f"tasks/{start.name}.tree")
     if start.tree and plan.keeps_optimum:
         return replace(task, previous=f"kept/{start.tree}.json")
-    return task
+    return replace(task, previous=selected)

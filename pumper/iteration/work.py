@@ -1,10 +1,11 @@
 """What a process gives each step that it runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from pumper.data.newick import read_tree
+from pumper.data.partitions import read_partitions
 from pumper.data.tree import Tree, order_tips
 from pumper.iteration.build import Build, Plan
 from pumper.iteration.taxa import Taxa
@@ -45,9 +46,16 @@ class Work:
 
     @cached_property
     def analysis(self) -> "Analysis":
-        """The supermatrix, under the plan's model and seed."""
+        """The supermatrix, under the plan's seed and its models, or those that were selected."""
+        if not self.plan.selects_models:
+            return self.as_given
+        chosen = read_partitions(self.build.iteration.chosen_models, self.as_given.alignment.num_sites)
+        return replace(self.as_given, partitions=chosen)
+
+    @cached_property
+    def as_given(self) -> "Analysis":
+        """The supermatrix with a partition for each gene or codon position."""
         from pumper.data.alignment_io import read_alignment
-        from pumper.data.partitions import read_partitions
         from pumper.engine.analysis import Analysis, Lengths
         from pumper.engine.likelihood import Resources
         from pumper.engine.memory import parse_size
@@ -58,4 +66,4 @@ class Work:
         memory = parse_size(self.memory) if self.memory else None
         resources = Resources(self.threads, memory, neighbours=self.neighbours)
         lengths = Lengths(search["branch_lengths"])
-        return Analysis(matrix, partitions, search["model"], lengths, search["seed"], resources, self.progress)
+        return Analysis(matrix, partitions, self.plan.model, lengths, search["seed"], resources, self.progress)

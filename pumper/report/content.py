@@ -9,13 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pumper.curation.clades import WELL_SUPPORTED
 from pumper.curation.lineages import Tip
 from pumper.curation.monophyly import Monophyly
 from pumper.curation.suspects import Suspect
 from pumper.data.tree import Tree, children, sum_below
 from pumper.engine.result import Result
 
-SUPPORT_TITLES = {"alrt": "SH-like aLRT", "fbp": "Bootstrap", "tbe": "Transfer bootstrap", "gcf": "Gene concordance"}
+SUPPORT_TITLES = {
+    "alrt": "SH-like aLRT",
+    "ufboot": "Ultrafast bootstrap",
+    "fbp": "Bootstrap",
+    "tbe": "Transfer bootstrap",
+    "gcf": "Gene concordance",
+}
+TRUSTED = dict.fromkeys(SUPPORT_TITLES, WELL_SUPPORTED) | {"ufboot": 95}
+"""The support of each kind below which a branch is drawn as weak."""
 
 GENBANK = "https://www.ncbi.nlm.nih.gov/nuccore/"
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -30,7 +39,7 @@ class Report:
         tree: The rooted best tree, labelled with its SH-like support.
         tips: In the order of the tree's names.
         supports: By key of `SUPPORT_TITLES`, a percent for the branch above each node, or NaN.
-        genes: Each gene's `name`, `taxa`, `sites`, `model`, and the mean `length` of its sequences.
+        genes: Each gene's `name`, `taxa`, `sites`, and the mean `length` of its sequences.
         commands: For each suspect, the command that would exclude it.
         absent: The rows of the table of taxa that have records and no tip.
         changes: The content of changes.json, or None in a first iteration.

@@ -10,7 +10,7 @@ from typing import Any
 
 from pumper.data.newick import format_newick
 from pumper.data.tree import Tree
-from pumper.report.content import GENBANK, SUPPORT_TITLES, Report, depths, ladderised, printable
+from pumper.report.content import GENBANK, SUPPORT_TITLES, TRUSTED, Report, depths, ladderised, printable
 
 Export = Callable[[Report], Iterable[str]]
 AUSPICE_RANKS = ("order", "family", "genus")
@@ -32,7 +32,8 @@ def newick(report: Report) -> str:
 
 def nexus(report: Report) -> str:
     """Every kind of support goes in a comment on its node, where FigTree looks for it."""
-    return annotated_nexus(report.tree, full_names(report), "best", partial(support_at, report))
+    text = annotated_nexus(report.tree, full_names(report), "best", partial(support_at, report))
+    return text.replace("\n", f"\n[{_description(report)}]\n", 1)
 
 
 def annotated_nexus(tree: Tree, names: Sequence[str], title: str, notes: Callable[[int], Mapping[str, Any]]) -> str:
@@ -78,6 +79,14 @@ def auspice_pieces(report: Report, meta: dict[str, Any], place: Callable[[int], 
             stack[-1] = ', "children": ['
 
 
+def _description(report: Report) -> str:
+    """The models, and the kinds of support. Partitions' names are safe labels."""
+    models = ", ".join(f"{part['model']} for {' and '.join(part['members'])}" for part in report.summary["models"])
+    marks = {kind: f", trusted from {TRUSTED[kind]}" for kind in ("alrt", "ufboot")}
+    kinds = ", ".join(f"{kind} ({SUPPORT_TITLES[kind]}{marks.get(kind, '')})" for kind in report.supports)
+    return f"Models: {models}. Support, from 0 to 100: {kinds}."
+
+
 def _annotated(tree: Tree, notes: Callable[[int], Mapping[str, Any]]) -> str:
     numbers = tuple(str(tip + 1) for tip in range(tree.num_tips))
     # The comments' punctuation would be quoted as a label, so they pass through as placeholders.
@@ -112,6 +121,7 @@ def auspice_meta(report: Report) -> dict[str, Any]:
     return {
         "title": f"{report.title}, iteration {report.summary['iteration']}",
         "updated": report.summary["created"][:10],
+        "description": _description(report),
         "panels": ["tree"],
         "colorings": colourings,
         "filters": categories,

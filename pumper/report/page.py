@@ -4,9 +4,11 @@ import math
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from pumper.curation.clades import WELL_SUPPORTED
 from pumper.curation.lineages import Lineage
-from pumper.report.content import GENBANK, SUPPORT_TITLES, Report
+from pumper.report.content import GENBANK, SUPPORT_TITLES, TRUSTED, Report
 from pumper.report.findings import METHODS
 from pumper.report.rendering import render, script, source_hash, styles
 from pumper.report.species import species_view
@@ -25,8 +27,7 @@ CAUSES = {
 
 
 def page(report: Report) -> str:
-    code, alrt = script("main.js"), report.supports["alrt"]
-    rated = [round(value) for value in alrt.tolist() if not math.isnan(value)]
+    code, shares = script("main.js"), _shares_trusted(report)
     return render(
         "report.html.j2",
         report=report,
@@ -42,7 +43,10 @@ def page(report: Report) -> str:
         species=report.species and species_view(report, report.species, WELL_SUPPORTED),
         support_titles=SUPPORT_TITLES,
         well_supported=WELL_SUPPORTED,
-        share_supported=sum(value >= WELL_SUPPORTED for value in rated) / max(len(rated), 1),
+        share_supported=shares["both"],
+        shares_trusted=shares,
+        trusted=TRUSTED,
+        num_genes={tip.label: len(tip.accessions) for tip in report.tips},
         genes_per_taxon=sorted(Counter(len(tip.accessions) for tip in report.tips).items(), reverse=True),
         linking=sum(len(tip.accessions) > 1 for tip in report.tips),
         from_genbank=any(tip.public for tip in report.tips),
@@ -52,6 +56,16 @@ def page(report: Report) -> str:
         suspected=report.suspected,
         rooted=METHODS[report.summary["root"]["method"]],
     )
+
+
+def _shares_trusted(report: Report) -> dict[str, float]:
+    """The share of the clades that reach the mark of the SH-like test, of any ultrafast bootstrap, and of both."""
+    rated = ~np.isnan(report.supports["alrt"])
+    reach = {
+        kind: own[rated].round() >= TRUSTED[kind] for kind, own in report.supports.items() if kind in ("alrt", "ufboot")
+    }
+    reach["both"] = np.logical_and.reduce(list(reach.values()))
+    return {kind: own.sum() / max(rated.sum(), 1) for kind, own in reach.items()}
 
 
 def _data(report: Report) -> dict[str, Any]:
@@ -83,10 +97,13 @@ def _data(report: Report) -> dict[str, Any]:
         ],
         "genbank": GENBANK,
         "supports": [
-            {"title": SUPPORT_TITLES[key], "values": [-1 if math.isnan(v) else round(v) for v in values.tolist()]}
+            {
+                "title": SUPPORT_TITLES[key],
+                "trusted": TRUSTED[key],
+                "values": [-1 if math.isnan(v) else round(v) for v in values.tolist()],
+            }
             for key, values in report.supports.items()
         ],
-        "wellSupported": WELL_SUPPORTED,
         "added": sorted(report.new),
         "suspected": sorted(report.suspected),
         "suspects": [

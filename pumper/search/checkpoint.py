@@ -47,6 +47,11 @@ class Checkpoints:
         if stop:
             raise PumperError(f"Stopped by a signal, with the search saved in {self.path}. Run it again to carry on.")
 
+    def heed(self) -> None:
+        """Stop if asked to, in work that has no checkpoint of its own."""
+        if self.stop:
+            raise PumperError("Stopped by a signal, before or after the search itself. Run it again to carry on.")
+
     @contextmanager
     def stopped_by_signals(self) -> Iterator[None]:
         """While the block runs, TERM, USR1 and USR2 save the search and stop it."""

@@ -27,14 +27,19 @@ def run_parsimony(analysis: Analysis, *, start: Tree | None = None, constraint: 
     return analysis.result(to_tree(fitch.tree, analysis.alignment.names)[0], {"parsimony_score": score})
 
 
+def unchanged_taxa(analysis: Analysis, previous: dict[str, Any]) -> dict[str, str]:
+    """Today's name of each of an earlier result's taxa whose sequence is the same."""
+    matches = match_names(list(previous["taxa"]), analysis.alignment.names)
+    return {old: name for old, name in matches.items() if previous["taxa"][old] == analysis.hashes[name]}
+
+
 def _new_taxa(analysis: Analysis, placed: set[str], previous: dict[str, Any]) -> Ints:
     """The rows that the start tree did not place, that the earlier result lacks, or whose sequence has changed."""
     names = analysis.alignment.names
     if "changed" in previous:
         placed = placed - set(match_names(map(str, previous["changed"]), names).values())
     else:
-        earlier = {name: previous["taxa"][old] for old, name in match_names(list(previous["taxa"]), names).items()}
-        placed = {name for name in placed if earlier.get(name) == analysis.hashes[name]}
+        placed = placed.intersection(unchanged_taxa(analysis, previous).values())
     new = [name not in placed for name in names]
     return np.flatnonzero(new).astype(np.int32)
 
@@ -48,8 +53,8 @@ def _is_slight(previous: dict[str, Any], new_share: float, constraint: Tree | No
 
 
 def _update_stages(analysis: Analysis, previous: dict[str, Any], effort: Effort) -> list[Stage]:
-    names = [partition.name for partition in analysis.compressed]
-    same_partitions = [entry["name"] for entry in previous["partitions"]] == names
+    models = [(partition.name, str(partition.spec)) for partition in analysis.compressed]
+    same_partitions = [(entry["name"], entry.get("model")) for entry in previous["partitions"]] == models
     # A tree file holds one set of lengths, so unlinked ones have to be found again.
     reusable = same_partitions and previous.get("branch_lengths") == analysis.lengths != "unlinked"
     return update_plan(effort) if reusable else [Fit(3), *update_plan(effort)]

@@ -40,6 +40,7 @@ class Fitch(Struct):
     near: Longs
     points: Ints
     pending: Ints
+    lists_blind: int  # scans treat blind points (scan.py) as any others
     frozen: Bytes  # by node: scans do not pass it
 
 

@@ -49,7 +49,8 @@ def _scan_within(fitch: Fitch, joint: int, radius: int, slack: int, slack_share:
         previous = vector_of(fitch, -1 - point[ABOVE]) if point[ABOVE] < 0 else at(near, -stride)
         combine(near, previous, vector_of(fitch, point[SIBLING]), fitch.blocks, fitch.states)
         broken = constraint_steps(fitch, near, far, subtree) - allowed
-        near_shares, far_shares = shares_sites(fitch, near, subtree), shares_sites(fitch, far, subtree)
+        near_shares = fitch.lists_blind != 0 or shares_sites(fitch, near, subtree)
+        far_shares = fitch.lists_blind != 0 or shares_sites(fitch, far, subtree)
         if broken > 0 or (near_shares and not far_shares and not allowed):  # all that lies beyond is blind too
             continue
         point[BLIND] = far_shares and not near_shares and not broken

@@ -69,7 +69,7 @@ def make_sweep(fitch: Fitch) -> Sweep:
 
 
 @inner
-def _rank(sweep: Sweep, count: int, point: int, rank: float) -> None:
+def insert_by_rank(sweep: Sweep, count: int, point: int, rank: float) -> None:
     """Insert a point among the first `count` chosen ones, lowest rank first."""
     while count and sweep.ranks[count - 1] > rank:
         sweep.chosen[count], sweep.ranks[count] = sweep.chosen[count - 1], sweep.ranks[count - 1]
@@ -78,26 +78,26 @@ def _rank(sweep: Sweep, count: int, point: int, rank: float) -> None:
 
 
 @inner
-def _leeway(sweep: Sweep) -> float:
+def leeway(sweep: Sweep) -> float:
     return max(1.0, sweep.fitch.present / _USUAL_STEPS)
 
 
 @inner
-def _screen(sweep: Sweep, joint: int) -> int:
-    """Choose the most parsimonious points, the nearer ones where they tie, and return their number."""
-    count = 0
-    for index in range(scan(sweep.fitch, joint, sweep.radius, sweep.slack, sweep.slack_share)):
+def screen(sweep: Sweep, joint: int) -> tuple[int, int]:
+    """Choose the most parsimonious points, the nearer ones where they tie. Return their number, and that of all."""
+    count, points = 0, scan(sweep.fitch, joint, sweep.radius, sweep.slack, sweep.slack_share)
+    for index in range(points):
         point = point_at(sweep.fitch, index)
         if not point[BLIND]:
-            _rank(sweep, count, index, point[COST] + point[DEPTH] / 8)
+            insert_by_rank(sweep, count, index, point[COST] + point[DEPTH] / 8)
             count = min(count + 1, sweep.screened)
-    while count and sweep.ranks[count - 1] > min(sweep.ranks[0], 0.0) + sweep.screen_steps * _leeway(sweep):
+    while count and sweep.ranks[count - 1] > min(sweep.ranks[0], 0.0) + sweep.screen_steps * leeway(sweep):
         count -= 1
-    return count
+    return count, points
 
 
 @inner
-def _near_side(engine: Engine, sweep: Sweep, joint: int, index: int) -> int:
+def near_side(engine: Engine, sweep: Sweep, joint: int, index: int) -> int:
     """Define the near sides on the way to a point, and return the last. EMPTY means that there are too many."""
     fitch, steps, step = sweep.fitch, 0, index
     while step >= 0 and not point_at(fitch, step)[NEAR]:
@@ -121,15 +121,15 @@ def _near_side(engine: Engine, sweep: Sweep, joint: int, index: int) -> int:
 def _best_point(engine: Engine, sweep: Sweep, joint: int, count: int, threshold: float) -> tuple[int, float]:
     """Return the far side of the best chosen point and its gain. Its trial is kept, if its lengths were fitted."""
     sweep.next_virtual = 1  # the first is the new node of the trial
-    leeway, hopeless, position = _leeway(sweep), 0, 0
+    scale, hopeless, position = leeway(sweep), 0, 0
     while position < count and hopeless < _PATIENCE:
         index = sweep.chosen[position]
-        near = _near_side(engine, sweep, joint, index)
+        near = near_side(engine, sweep, joint, index)
         loss = math.inf if near == EMPTY else -lazy_gain(engine, joint, near, point_at(sweep.fitch, index)[FAR])
-        _rank(sweep, position, index, loss)
-        hopeless = hopeless + 1 if _HOPELESS * leeway - loss < threshold else 0
+        insert_by_rank(sweep, position, index, loss)
+        hopeless = hopeless + 1 if _HOPELESS * scale - loss < threshold else 0
         position += 1
-    target, best, margin, uplift = EMPTY, -sweep.ranks[0], sweep.fit_margin * leeway, 0.0
+    target, best, margin, uplift = EMPTY, -sweep.ranks[0], sweep.fit_margin * scale, 0.0
     for rank in range(min(position, sweep.fitted)):
         if not margin - sweep.ranks[rank] >= max(threshold, best):
             break
@@ -137,7 +137,7 @@ def _best_point(engine: Engine, sweep: Sweep, joint: int, count: int, threshold:
         gain = fitted_gain(engine, joint, point[NEAR], point[FAR], _LENGTH_TOLERANCE)
         # What fitting has added to the lazy score at the better points tells what it can add at the others.
         uplift = max(uplift, gain + sweep.ranks[rank])
-        margin = min(sweep.fit_margin * leeway, _LEAST_MARGIN * leeway + 2 * uplift)
+        margin = min(sweep.fit_margin * scale, _LEAST_MARGIN * scale + 2 * uplift)
         if target == EMPTY or gain > best:
             target, best = point[FAR], gain
             keep_trial(engine)
@@ -174,7 +174,7 @@ def wake_around(sweep: Sweep, count: int, reach: int) -> None:
 def _try_subtree(engine: Engine, sweep: Sweep, joint: int) -> None:
     fitch, back = sweep.fitch, sweep.fitch.tree.back
     sweep.due[joint], sweep.regret[joint] = 0, math.inf
-    count = _screen(sweep, joint)
+    count, _ = screen(sweep, joint)
     if not count:
         return
     sweep.tried += 1

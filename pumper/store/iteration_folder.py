@@ -47,6 +47,20 @@ class IterationFolder:
         return self.path / "partitions.txt"
 
     @property
+    def chosen_models(self) -> Path:
+        """The partitions as they were merged, with their models. Like the next two, it comes with `model: auto`."""
+        return self.path / "models.part"
+
+    @property
+    def candidate_models(self) -> Path:
+        return self.path / "models.tsv"
+
+    @property
+    def selection(self) -> Path:
+        """The choice of models, when and why it was made, and their values then."""
+        return self.path / "state" / "models.json"
+
+    @property
     def taxa(self) -> Path:
         return self.path / "taxa.tsv"
 

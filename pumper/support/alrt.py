@@ -4,10 +4,7 @@ Each inner branch is set against its two nearest-neighbour interchanges, whose f
 the share of resamplings of the sites in which chance alone would not give the best arrangement such a lead.
 """
 
-import functools
-
 import numpy as np
-from numpy.typing import NDArray
 
 from pumper.engine.lengths import maximise
 from pumper.engine.likelihood import Likelihood
@@ -20,6 +17,7 @@ from pumper.kernels.compile import entry, inner
 from pumper.kernels.pointers import at
 from pumper.kernels.struct import Doubles, Ints, Longs, Struct
 from pumper.progress import Progress
+from pumper.support.resampling import resampled_changes
 
 REPLICATES = 1000
 _MIDDLE = 4  # after the four outer branches, of which 0 and 1 meet at one node and 2 and 3 at the other
@@ -103,32 +101,6 @@ def _score_interchanges(engine: Engine, quartets: Quartets, count: int) -> None:
             _copy_scores(engine, quartets, row)
 
 
-@functools.lru_cache(maxsize=8)
-def _draws(seed: int, partition: int, sites: int) -> NDArray[np.int8]:
-    """(sites, replicates): how much more often than once each site is drawn.
-
-    A site's draws depend on its place and not on its pattern, so new taxa leave them as they were, and support does not
-    flicker from one update to the next.
-    """
-    random = np.random.default_rng([seed, partition])
-    counts = [np.bincount(random.integers(sites, size=sites), minlength=sites) for _ in range(REPLICATES)]
-    return np.array(counts, np.int8).T - 1
-
-
-def _resampled_weights(likelihood: Likelihood, seed: int) -> NDArray[np.float32]:
-    """(patterns of all pieces, replicates): how much more often than in the data each is drawn within its partition."""
-    by_partition = []
-    for number, partition in enumerate(likelihood.partitions):
-        draws = _draws(seed, number, len(partition.sites))[np.argsort(partition.pattern_of, kind="stable")]
-        firsts = np.cumsum(partition.weights, dtype=int) - partition.weights.astype(int)
-        by_partition.append(np.add.reduceat(draws, firsts, dtype=np.float32))
-    rows = []
-    for cut, piece in zip(likelihood.cuts, likelihood.engine.pieces, strict=True):
-        padding = piece.buffers.patterns - (cut.end - cut.begin)
-        rows += [by_partition[cut.partition][cut.begin : cut.end], np.zeros((padding, REPLICATES), np.float32)]
-    return np.concatenate(rows)
-
-
 def sh_like_support(likelihood: Likelihood, sides: Ints, seed: int, progress: Progress) -> Floats:
     """Return the support, from 0 to 100, of the inner branch of each side. The tree should be fully fitted."""
     likelihood.score()
@@ -136,7 +108,7 @@ def sh_like_support(likelihood: Likelihood, sides: Ints, seed: int, progress: Pr
     widths = [piece.buffers.patterns for piece in pieces]
     own = np.concatenate([piece.buffers.site_scores for piece in pieces])
     weights = np.concatenate([piece.buffers.weights for piece in pieces])
-    changes = _resampled_weights(likelihood, seed)
+    changes = resampled_changes(likelihood, seed, REPLICATES)
     quartets = Quartets(
         ends=np.zeros(4 * linked_sets, np.int32),
         lengths=np.zeros(5 * linked_sets),

@@ -38,7 +38,7 @@ def update_support(
     due[tree.root] = False
     checked = np.random.default_rng(seed).random(tree.num_nodes) < spot_checks
     for earlier in known:
-        twin = _undisturbed_twins(tree, earlier)
+        twin = undisturbed_twins(tree, earlier)
         support = np.array(earlier.labels or [""] * earlier.num_nodes, object)[twin]
         now, then = (np.sqrt(length * analysis.alignment.num_sites) for length in (tree.length, earlier.length[twin]))
         steady = (np.abs(now - then) < MOVED) | (support == "100") & (np.minimum(now, then) ** 2 > CERTAIN)
@@ -52,7 +52,7 @@ def update_support(
     return replace(tree, length=lengths, labels=tuple(labels))
 
 
-def _undisturbed_twins(tree: Tree, earlier: Tree) -> NDArray[np.intp]:
+def undisturbed_twins(tree: Tree, earlier: Tree) -> NDArray[np.intp]:
     """For each node, that of the earlier tree with the same branch above it, or -1 if the trees differ nearby."""
     shared = set(tree.names).intersection(earlier.names)
     now, then = split_hashes(tree, shared, fewest=1), split_hashes(earlier, shared, fewest=1)

@@ -81,6 +81,7 @@ function setUpTools() {
   on("rank", "change", ({ target }) => view.collapseRank(target.value));
   on("support", "change", ({ target }) => {
     view.support = tree.data.supports[target.selectedIndex];
+    byId("trusted").textContent = view.support.trusted;
   });
   on("lengths", "change", ({ target }) => {
     view.useLengths = target.checked;

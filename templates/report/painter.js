@@ -122,7 +122,7 @@ export class Painter {
     for (const node of this.nodes) {
       const [right, y] = [this.toX(x[node]), this.toY(node)];
       const support = view.support.values[node];
-      const path = support >= 0 && support < tree.data.wellSupported ? weak : strong;
+      const path = support >= 0 && support < view.support.trusted ? weak : strong;
       path.moveTo(node === tree.root ? right - 6 : this.toX(x[tree.parent[node]]), y);
       path.lineTo(right, y);
       if (this.isSpeck(node)) {

@@ -65,6 +65,17 @@ def test_ssh_settings_without_a_host_are_refused(project):
     assert ended.status == 2 and "`user` is for ssh, so add `host`" in ended.err
 
 
+def test_selected_models_reach_the_jobs(mock, project, tmp_path):
+    settings = {"search": ONE_START | {"model": "auto", "merge": True}, "support": {"ufboot": 100}}
+    configure(project.folder, **settings)
+    queue_jobs(mock, project)
+    mock.run_queue()
+    tick(project, "--no-wait")
+    tick(local := ready_project(tmp_path / "local", **settings))
+    for name in ("best.tree", "models.part", "support/ufboot.tree"):
+        assert (project.latest / name).read_bytes() == (local.latest / name).read_bytes()
+
+
 @pytest.mark.parametrize("change", ["input", "work folder", "workdir"])
 def test_jobs_that_nobody_wants_any_more_are_cancelled(mock, project, change):
     queue_jobs(mock, project)

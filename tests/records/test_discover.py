@@ -84,7 +84,9 @@ def test_init_chooses_the_genes_and_a_later_tick_suggests_another(kind, request,
     ended = pumper("init", folder := world.folder / "new", "--clade", "Simulata", *source(world, monkeypatch))
     assert ended.status == 0, ended.err
     unnamed = {} if world.server else {"locus_1": {"exemplars": "exemplars/locus_1.fasta"}}
-    assert yaml.safe_load((folder / "config.yaml").read_text())["genes"] == {"cytb": {}} | unnamed
+    assert yaml.safe_load((folder / "config.yaml").read_text())["genes"] == {"cytb": {"codons": True}} | {
+        name: own | {"codons": "auto"} for name, own in unnamed.items()
+    }
     configure(folder, search=QUICK)
     assert tick(type(world.project)(folder))["num_taxa"] == 12
     assert (folder / "latest/taxa.tsv").read_text().count("LL1") == 9 * len(unnamed)

@@ -17,7 +17,7 @@ from pumper.support.labels import with_support
 from tests.needs import program
 
 GENES = ("cytb", "COI", "12S")
-FITTED = {"sites": 900, "length": 800, "model": "JC"}
+FITTED = {"sites": 900, "length": 800}
 ODD_NAMES = [
     "<script>alert(1)</script>",
     "</script><img src=x onerror=alert(1)>",
@@ -72,6 +72,7 @@ def _summary(num_taxa):
         "parent": 0,
         "created": "2020-01-01T00:00:00Z",
         "as_of": None,
+        "models": [{"members": [gene], "model": "JC", "sites": 900, "rate": 1.0} for gene in GENES],
         "num_taxa": num_taxa,
         "num_sites": 2700,
         "log_likelihood": -1000.0,

@@ -7,7 +7,9 @@ from pumper.iteration import costs
 from pumper.iteration.build import Plan
 from pumper.iteration.stage import ONCE, Stage, Step, list_steps
 
-MATRIX = ("iteration/supermatrix.phy", "iteration/partitions.txt")
+GIVEN = ("iteration/supermatrix.phy", "iteration/partitions.txt")
+CHOICE = ("iteration/models.part", "iteration/models.tsv", "iteration/state/models.json")
+MATRIX = (*GIVEN, *CHOICE)
 FITS = "iteration/state/fits.json.gz"
 BEST_TREE = "iteration/best.tree"
 
@@ -30,7 +32,7 @@ STAGES = (
         rule="concatenate_genes",
         parts=lambda plan: ONCE if plan.aligned else [],
         reads=("iteration/genes/{genes}.fasta",),
-        writes=(*MATRIX, "genes.partitions"),
+        writes=(*GIVEN, "genes.partitions"),
     ),
     Stage(
         "inherit",
@@ -45,6 +47,13 @@ STAGES = (
         parts=lambda plan: ONCE if plan.gene_updates else [],
         reads=(),
         writes=("kept-genes/{gene_updates}.tree", "kept-genes/{gene_updates}.json"),
+    ),
+    Stage(
+        "select",
+        rule="select_models",
+        parts=lambda plan: ONCE if plan.selects_models else [],
+        reads=(*GIVEN, "kept/*"),
+        writes=CHOICE,
     ),
     Stage(
         "start",
@@ -106,6 +115,27 @@ STAGES = (
         rule="root_best_tree",
         reads=("iteration/kept.trees",),
         writes=(BEST_TREE, "root.json"),
+    ),
+    Stage(
+        "ufboot",
+        rule="bootstrap_best_tree",
+        parts=lambda plan: ONCE if "ufboot" in plan.settings else [],
+        reads=(
+            *MATRIX,
+            BEST_TREE,
+            "aligned/*",
+            "ranking.json",
+            "tasks/search-{searches}.tree",
+            "tasks/search-{searches}.json",
+        ),
+        writes=(
+            "iteration/support/ufboot.tree",
+            "iteration/rogues.tsv",
+            "iteration/without_rogues.tree",
+            "iteration/state/ufboot.json",
+            "ufboot.json",
+        ),
+        seconds=costs.ultrafast,
     ),
     Stage(
         "replicates",

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from pumper.curation.monophyly import Monophyly
 from pumper.curation.suspects import Suspect
 from pumper.data.newick import read_tree
+from pumper.data.partitions import read_partitions
 from pumper.data.text import write_text
 from pumper.data.tree import Tree, order_tips
 from pumper.engine.result import Result
 from pumper.errors import PumperError
 from pumper.iteration.stages import steps_of
-from pumper.iteration.summary import summarise
+from pumper.iteration.summary import describe_models, summarise
 from pumper.iteration.work import Work
 from pumper.report import exports
 from pumper.report.content import SUPPORT_TITLES, Report
@@ -47,7 +48,9 @@ def run(work: Work) -> None:
         "num_removed_suspects": len({removal.accession for removal in work.taxa.removed}),
         "num_excluded": work.taxa.num_excluded,
     }
-    summary |= read_json(build.folder / "root.json")
+    summary |= read_json(build.folder / "root.json") | describe_models(build, best["partitions"])
+    if "ufboot" in work.plan.settings:
+        summary["ufboot"] = read_json(build.folder / "ufboot.json")
     write_json(build.iteration.summary, summary)
     dated = _result(folder / "time")
     wanted = EXPORTS | time_exports(dated) if dated else EXPORTS
@@ -58,7 +61,7 @@ def run(work: Work) -> None:
         tree=tree,
         tips=[work.taxa.tips[label] for label in tree.names],
         supports=_supports(work),
-        genes=_genes(work, best["partitions"]),
+        genes=_genes(work, best["num_sites"]),
         suspects=suspects,
         commands=found["commands"],
         monophyly=[Monophyly(*row) for row in read_json(build.folder / "monophyly.json")],
@@ -95,15 +98,12 @@ def _supports(work: Work) -> dict[str, NDArray[np.float64]]:
     return {kind: percents(tree) for kind, tree in {"alrt": work.best_tree, **others}.items()}
 
 
-def _genes(work: Work, partitions: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    genes = []
-    for gene in work.plan.genes:
-        own = [part for part in partitions if part["name"] == gene]
-        own = own or [part for part in partitions if part["name"][:-1] == f"{gene}_pos"]
-        model = ", ".join(dict.fromkeys(part["model"] for part in own))
+def _genes(work: Work, num_sites: int) -> list[dict[str, Any]]:
+    genes, whole = [], read_partitions(work.build.whole_genes, num_sites)
+    for gene, part in zip(work.plan.genes, whole, strict=True):
         taxa = sum(gene in tip.accessions for tip in work.taxa.tips.values())
-        sites, length = sum(part["sites"] for part in own), work.plan.residues[gene] // max(taxa, 1)
-        genes.append({"name": gene, "taxa": taxa, "sites": sites, "length": length, "model": model})
+        sites, length = len(part.sites), work.plan.residues[gene] // max(taxa, 1)
+        genes.append({"name": gene, "taxa": taxa, "sites": sites, "length": length})
     return genes
 
 

@@ -53,7 +53,7 @@ def run(work: Work) -> None:
 
 def _inherited(build: Build) -> list[Tree]:
     """The parent's tested trees, in which only the taxa whose sequences are the same bear today's labels."""
-    if not build.builds_on_parent or not build.parent.is_intact(build.parent.path / TESTED):
+    if not build.keeps_support or not build.parent.is_intact(build.parent.path / TESTED):
         return []
     changed = {label: f"changed {label}" for label in build.plan.changes.changed}
     return [rename(build.relabelled(tree), changed) for tree in read_trees(build.parent.path / TESTED)]

@@ -1,0 +1,1 @@
+"""Choosing each partition's substitution model, and which partitions to merge."""
