@@ -53,7 +53,7 @@ class StandIn:
 
     `faults` is an iterator of the names in FAULTS, "blocked" or None, one for each request. Listed accessions can be
     `undelivered` (left out in silence), `unretrievable` or `crashing` (their batch fails, with a message or with HTTP
-    500), or `unsummarised`. `ignored` holds the parameters, search fields and phrases that the server does not know.
+    500), or `unsummarised`. `ignored` holds the parameters, rettypes, fields and phrases that the server does not know.
     More than `rate` requests in a second get HTTP 429. `files` are served by their path.
     """
 
@@ -132,6 +132,8 @@ class StandIn:
             return 200, XML.format("TaxaSet", "".join(self._taxon(int(id_)) for id_ in ids))
         if unknown := [id_ for id_ in ids if id_ not in self.records]:
             return 400, "Error: " + " ".join(f"Failed to understand id: {unknown[0]}") + " \n\n"
+        if parameters["rettype"] in self.ignored:
+            return 400, "Error: unknown rettype"
         if bad := [id_ for id_ in ids if id_ in self.unretrievable]:
             return 200, f"Error: Failed to retrieve sequence: {bad[0]}\n\n"
         if not self.crashing.isdisjoint(ids):
@@ -144,7 +146,11 @@ class StandIn:
             return record.feature_table()
         if "seq_start" in parameters and "seq_start" not in self.ignored:
             first, last = int(parameters["seq_start"]), int(parameters["seq_stop"])
-            return record.slice(first, last, parameters.get("strand") == "2")
+            text = record.slice(first, last, parameters.get("strand") == "2")
+            if parameters["rettype"] != "fasta" or "rettype" in self.ignored:
+                return text
+            rows = re.findall(".{1,70}", "".join(re.findall("[a-z]+", text.partition("\nORIGIN")[2])).upper())
+            return "\n".join([f">{record.accession}:{first}-{last} {record.title}", *rows, ""])
         return record.text
 
     def _ancestry(self, taxid):

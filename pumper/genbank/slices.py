@@ -25,8 +25,11 @@ MARGIN = 100
 JOIN_WITHIN = 2_000
 """Slices so near each other are fetched as one, since each comes with the record's header."""
 TABLES_AT_ONCE = 50
+FLAT_FILE, FASTA = "gbwithparts", "fasta"
 ATTEMPTS = 4
 """Of a request that the server may not understand. The whole record can always be asked for instead."""
+MOST_FAILURES = 5
+"""More slices given up in a row mean that NCBI is down, and not that a record is bad."""
 
 Span = tuple[int, int]
 """Counted from 0, with the end left out."""
@@ -38,23 +41,15 @@ class _NotUnderstoodError(Exception):
 
 def fetch_slices(client: Client, lengths: Mapping[str, int], genes: Sequence[GeneNames]) -> Iterator[tuple[str, Entry]]:
     """Yield those of the records that can be had by their genes' slices. The others are to be fetched whole."""
-    understood = False
+    slicer = _Slicer(client)
     with suppress(_NotUnderstoodError):
         for batch in batches(list(lengths), TABLES_AT_ONCE):
-            tables = _feature_tables(client, batch, understood)
-            for accession, features in tables.items():
+            for accession, features in _feature_tables(client, batch, bool(slicer.understood)).items():
                 body = annotation_only(features).body()
-                if not (spans := plan(body, lengths[accession], genes)):
-                    continue
-                slices = []
-                for span in spans:
-                    if (entry := _slice(client, accession, span, understood)) is None:
-                        break
-                    slices.append(entry)
-                    understood = True
-                else:
+                spans = plan(body, lengths[accession], genes)
+                if spans and (fetched := slicer.fetch(accession, spans)):
                     near = [lines for lines, each in zip(features, body.features, strict=True) if _touches(each, spans)]
-                    yield accession, _put_together(slices, spans, near, lengths[accession])
+                    yield accession, _put_together(*fetched, near, lengths[accession])
 
 
 def plan(annotation: Body, length: int, genes: Sequence[GeneNames]) -> list[Span]:
@@ -107,26 +102,58 @@ def _feature_tables(client: Client, accessions: Sequence[str], understood: bool)
     return found
 
 
-def _slice(client: Client, accession: str, span: Span, understood: bool) -> Entry | None:
-    def parse(reply: str) -> Entry | None:
-        entries = list(split_entries(reply.splitlines()))
-        if not entries and complaint_about_an_id(reply):
-            return None
-        if len(entries) != 1 or entries[0].header.problem or entries[0].header.accession != accession:
-            raise PassingFault(f"it answered {excerpt(reply)}")
-        if len(entries[0].body().sequence) != span[1] - span[0]:
-            raise _NotUnderstoodError
-        return entries[0]
+class _Slicer:
+    """Fetches a record's first slice as a flat file, for its header, and the others as FASTA if the server can."""
 
-    place = {"seq_start": span[0] + 1, "seq_stop": span[1], "strand": 1}
-    try:
-        return client.call(
-            "efetch", parse, ATTEMPTS, db="nuccore", id=accession, rettype="gbwithparts", retmode="text", **place
-        )
-    except GaveUpError:
-        if not understood:
-            raise _NotUnderstoodError from None
-        raise
+    def __init__(self, client: Client) -> None:
+        self.client = client
+        self.understood: set[str] = set()
+        self.bases_as = FASTA
+        self.failures = 0
+
+    def fetch(self, accession: str, spans: Sequence[Span]) -> tuple[list[str], str] | None:
+        """Return the first slice's lines, and the record's bases up to the last slice's end."""
+        head: list[str] = []
+        bases = ""
+        for span in spans:
+            if (found := self._slice(accession, span, self.bases_as if head else FLAT_FILE)) is None:
+                return None
+            head, bases = head or found[0], bases.ljust(span[0], "N") + found[1]
+        return head, bases
+
+    def _slice(self, accession: str, span: Span, form: str) -> tuple[list[str], str] | None:
+        def parse(reply: str) -> tuple[list[str], str] | None:
+            entries = list(split_entries(lines := reply.strip().splitlines()))
+            if len(entries) == 1 and not entries[0].header.problem and entries[0].header.accession == accession:
+                lines, bases = entries[0].lines, entries[0].body().sequence
+            elif form == FASTA and reply.lstrip().startswith(">") and accession in lines[0]:
+                bases = "".join(lines[1:]).upper()
+            elif complaint_about_an_id(reply):
+                return None
+            else:
+                raise PassingFault(f"it answered {excerpt(reply)}")
+            if len(bases) < span[1] - span[0] or not bases.isalpha():
+                raise PassingFault("it sent only part of a slice")
+            if len(bases) > span[1] - span[0]:
+                raise _NotUnderstoodError
+            return lines, bases
+
+        asked = {"db": "nuccore", "id": accession, "rettype": form, "retmode": "text", "strand": "1"}
+        try:
+            found = self.client.call("efetch", parse, ATTEMPTS, seq_start=span[0] + 1, seq_stop=span[1], **asked)
+        except GaveUpError:
+            self.failures += 1
+            if self.failures > MOST_FAILURES:
+                raise
+            if form in self.understood:
+                return None
+            if form == FLAT_FILE:
+                raise _NotUnderstoodError from None
+            self.bases_as = FLAT_FILE
+            return self._slice(accession, span, FLAT_FILE)
+        self.understood.add(form)
+        self.failures = 0
+        return found
 
 
 def _touches(feature: Feature, spans: Sequence[Span]) -> bool:
@@ -137,11 +164,8 @@ def _touches(feature: Feature, spans: Sequence[Span]) -> bool:
     return any(part.start < end and start < part.end for part in parts for start, end in spans)
 
 
-def _put_together(slices: Sequence[Entry], spans: Sequence[Span], features: list[FeatureLines], length: int) -> Entry:
-    bases = ""
-    for entry, (start, _) in zip(slices, spans, strict=True):
-        bases = bases.ljust(start, "N") + entry.body().sequence
-    locus, *lines = slices[0].lines
+def _put_together(first_slice: list[str], bases: str, features: list[FeatureLines], length: int) -> Entry:
+    locus, *lines = first_slice
     head = [re.sub(r"\d+(?= +bp\b)", str(length), locus, count=1)]
     for line in lines:
         if line.startswith(("ORIGIN", "CONTIG")) or re.match(r" {5}(?!source)[^ ]", line):

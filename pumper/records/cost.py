@@ -33,7 +33,7 @@ MANY_REQUESTS = 100
 """NCBI asks that a longer series be run outside its peak hours."""
 
 # Bytes: of a record's summary, of its header, of a base with its share of features, and of one gene's slice.
-_SUMMARY, _HEADER, _BASE, _SLICE = 900, 1_900, 1.75, 6_500
+_SUMMARY, _HEADER, _BASE, _SLICE = 900, 1_900, 1.75, 6_000
 _TABLE_PER_BASE = 0.13
 _STORED_PER_RECORD, _STORED_PER_BASE, _STORED_PER_SLICE = 1_300, 1.3, 4_000
 # NCBI's speed is assumed, not measured.

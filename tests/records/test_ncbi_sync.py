@@ -198,7 +198,7 @@ def genomes(live):
     return live
 
 
-@pytest.mark.parametrize("ignored", ["rettype", "seq_start"])
+@pytest.mark.parametrize("ignored", ["rettype", "seq_start", "ft", "fasta"])
 def test_slices_give_what_whole_records_give_and_a_server_may_lack_them(genomes, tmp_path, ignored):
     sliced, few = genomes.sync(), genomes.server.bytes_sent
     assert [sliced.picks("rbcL")[label].sequence for label in ("Alba_prima", "Alba_secunda", "Alba_sexta")] == [
@@ -206,7 +206,7 @@ def test_slices_give_what_whole_records_give_and_a_server_may_lack_them(genomes,
     ]
     genomes.server.ignored = {ignored}
     assert fresh(genomes, tmp_path / "whole").selection == sliced.selection
-    assert few < (genomes.server.bytes_sent - few) / 3
+    assert (few < (genomes.server.bytes_sent - few) / 3) == (ignored != "fasta")
 
 
 def test_a_sliced_record_is_fetched_again_only_for_a_further_gene(genomes):
