@@ -18,7 +18,7 @@ from pumper.engine.likelihood import Resources
 from pumper.engine.models import Model
 from pumper.engine.patterns import CompressedPartition, compress_partitions
 from pumper.engine.result import Result
-from pumper.engine.spec import parse_spec
+from pumper.engine.spec import is_auto, parse_spec
 from pumper.engine.topology import MIN_LENGTH, Topology, copy_topology, to_tree
 from pumper.errors import InputError, PumperWarning
 from pumper.progress import Progress
@@ -56,7 +56,7 @@ def _warn_of_gaps(partitions: Sequence[CompressedPartition], names: Sequence[str
 
 
 def _warn_of_unused_model(model: str, partitions: Sequence[CompressedPartition]) -> None:
-    if model.strip().lower() != "auto" and parse_spec(model) not in [partition.spec for partition in partitions]:
+    if not is_auto(model) and parse_spec(model) not in [partition.spec for partition in partitions]:
         message = (
             f"No partition has the model {model}, since the partition file gives other models or data types: "
             f"{partitions[0].name!r} has {partitions[0].spec}. Change them there, or give only the data type."

@@ -10,6 +10,7 @@ from pathlib import Path
 from sqlalchemy import Connection, Engine
 
 from pumper.config import Config, load_config
+from pumper.config.unused import unused_settings
 from pumper.data.text import write_text
 from pumper.errors import InputError, PumperError
 from pumper.iteration.batches import make_batches
@@ -38,6 +39,7 @@ def sync_step(tick: Tick, config: Config, progress: Progress) -> Selection | Non
     try:
         with open_store(database, create=True) as engine:
             reconcile(tick.project, engine)
+            _warn_of_unused(config, engine)
             selection = None if config.alignment else _sync(tick.project, config, engine, tick.options, progress, spare)
             if selection and config.clade and config.update.suggest_loci:
                 from pumper.records.new_loci import suggest_loci
@@ -49,6 +51,14 @@ def sync_step(tick: Tick, config: Config, progress: Progress) -> Selection | Non
         raise
     write_text(tick.synced, "")
     return selection
+
+
+def _warn_of_unused(config: Config, engine: Engine) -> None:
+    if unused := unused_settings(config):
+        from pumper.records.pick import warn_once
+
+        with engine.begin() as connection:
+            warn_once(connection, "unused settings", unused, "These settings have no effect")
 
 
 def plan_step(tick: Tick, config: Config, selection: Selection | None, progress: Progress) -> Verdict:
