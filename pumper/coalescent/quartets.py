@@ -16,6 +16,7 @@ from pumper.kernels.struct import Bytes, Doubles, Ints, Struct
 
 Triple = tuple[float, float, float]
 MOST_REMEMBERED = 1_000_000
+VISITS_OF_A_QUESTION = 300  # what Python spends on asking for one count
 
 # A gene-tree node's row: the taxa of the three sets below it, and of all sets; and its marked children yet to report.
 _PRESENT, _WAITING, _PARENT, _FIRST_CHILD, _NEXT_SIBLING, _ROW = 3, 4, 5, 6, 7, 8
@@ -74,12 +75,13 @@ class GeneTrees:
         )
         self._sets, self._width, self._sums = forest.sets.data, forest.set_bytes, forest.sums
         self._known: dict[int, Triple] = {}
+        self._questions = 0
         self.set_present(self.everyone)
 
     @property
-    def visits(self) -> int:
-        """How many nodes of gene trees have been visited: a measure of work that is the same on every machine."""
-        return self._forest.visits
+    def work(self) -> int:
+        """The work so far, in visits to a gene tree's node. Unlike time, it is the same on every machine."""
+        return self._forest.visits + self._questions * (VISITS_OF_A_QUESTION + self._width)
 
     def set_present(self, taxa: int) -> None:
         for taxon in members(taxa ^ self.present):
@@ -91,6 +93,7 @@ class GeneTrees:
 
         Returns those that pair the first set with the second, with the third and with the fourth.
         """
+        self._questions += 1
         sets = [taxa & self.present for taxa in (first, second, third, fourth)]
         # The largest set is never visited, which makes most branches of a large tree cheap.
         *small, largest = order = sorted(range(4), key=lambda index: (sets[index].bit_count(), sets[index]))

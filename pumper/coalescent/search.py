@@ -10,9 +10,10 @@ from pumper.progress import Progress
 
 EXACT_UP_TO = 10
 """With so few taxa, every way to divide every set can be tried."""
-FRUITLESS_STARTS = 4
-MOST_VISITS = 1e9
-"""No further start is begun after so much work."""
+AGREEING_STARTS, FRUITLESS_STARTS = 3, 20
+"""The search ends when so many starts in a row have reached the best score, or have not raised it."""
+MOST_WORK, MOST_WORK_FROM_START = 1e9, 1e8
+"""No further start is begun after so much work. A given start is seldom far from the best."""
 
 
 class Pool:
@@ -22,10 +23,12 @@ class Pool:
         self.genes = genes
         self.ways: dict[int, dict[tuple[int, int], float]] = {}
 
-    def add(self, first: int, second: int) -> None:
+    def add(self, first: int, second: int) -> float:
+        """Return what a node that divides a clade so adds to the score."""
         ways = self.ways.setdefault(first | second, {})
         if (first, second) not in ways:
             ways[first, second] = self.genes.at_node(first, second, self.genes.everyone ^ first ^ second)
+        return ways[first, second]
 
     def best(self) -> tuple[Divisions, float]:
         """Return the tree and its score. Of equally good ways, the one added first is taken."""
@@ -57,23 +60,23 @@ def best_species_tree(
             pool.add(*way)
         return pool.best()
 
-    def climb(tree: Climber) -> None:
+    def climb(tree: Climber) -> float:
         for _ in tree.climb():
-            progress("Searching for the species tree", genes.visits, None)
-        for way in tree.divisions().values():
-            pool.add(*way)
+            progress("Searching for the species tree", genes.work, None)
+        return sum(pool.add(*way) for way in tree.divisions().values())
 
     if start:
         climb(Climber.from_divisions(genes, start))
     best, score = pool.best() if start else ({}, -1.0)
-    fruitless = 0
-    while fruitless < FRUITLESS_STARTS and (not best or genes.visits < MOST_VISITS):
-        climb(Climber.by_addition(genes, random.permutation(genes.num_taxa).tolist()))
+    agreeing, fruitless, most_work = 0, 0, MOST_WORK_FROM_START if start else MOST_WORK
+    while agreeing < AGREEING_STARTS and fruitless < FRUITLESS_STARTS and (not best or genes.work < most_work):
+        own = climb(Climber.by_addition(genes, random.permutation(genes.num_taxa).tolist()))
         joined, reached = pool.best()
-        fruitless = 0 if reached > score else fruitless + 1
         if reached > score:
             climb(Climber.from_divisions(genes, joined))
-            best, score = pool.best()
+            (best, score), agreeing, fruitless = pool.best(), 0, 0
+        else:
+            agreeing, fruitless = agreeing + 1 if own == score else 0, fruitless + 1
     return best, score
 
 

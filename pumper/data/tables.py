@@ -17,6 +17,8 @@ TAB, COMMA, SEMICOLON, BAR, SPACES = "\t", ",", ";", "|", " "
 DELIMITERS = (TAB, COMMA, SEMICOLON, BAR, SPACES)
 RULE = re.compile(r"(?:[-=_*:|+ ]{3,}|```\w*)")
 """A line that only underlines or fences a table."""
+COMMENT = re.compile(r"#(?!\d|N/A)")
+"""A row may also begin with a number such as #12, or with a spreadsheet's mark of a missing value."""
 TITLE_NOTE = re.compile(r"\(.*\)|\[.*\]")
 """A note in a column's title, such as its unit."""
 
@@ -125,7 +127,7 @@ def _rows(
     for line, raw in records:
         cells = [cell.strip() for cell in raw]
         text = "".join(cells)
-        if not text or text.startswith("#") or RULE.fullmatch(text) or cells == header:
+        if not text or COMMENT.match(text) or RULE.fullmatch(text) or cells == header:
             continue
         if any(cells[len(header) :]):
             raise InputError(

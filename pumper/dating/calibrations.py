@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -26,6 +27,7 @@ KIND_COLUMNS = ("node", "crown_or_stem", "crown_stem", "type", "group", "placeme
 KIND = re.compile(r"^(crown|stem)(?:[ _-]group)?(?:[ _:-]+(?:of )?|$)|[ _,]+\(?(crown|stem)(?:[ _-]group)?\)?$", re.I)
 NOTHING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2013", "\u2014", "?"}
 AGE = re.compile(r"\+?((?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?)\s*(?:ma|mya|myr|my)?", re.I)
+UNIT = re.compile(r"[(\[]?(?:ma|mya|myr|my)[)\]]?", re.I)
 THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
@@ -66,6 +68,8 @@ class Calibration:
     @property
     def node(self) -> str:
         """The node, in words."""
+        if self.taxon.lower() == "root" and not self.stem:
+            return "root"
         return " + ".join(self.tips) or f"{'stem' if self.stem else 'crown'} {self.taxon}"
 
     def __str__(self) -> str:
@@ -84,8 +88,10 @@ def read_calibrations(path: FilePath) -> list[Calibration]:
             f"{source} needs the columns tip_1 and tip_2, or taxon; and minimum_age, maximum_age or both. "
             f"Of those it has {', '.join(column for column in TITLES if column in has) or 'none'}. Correct its header."
         )
-    calibrations = []
+    calibrations: list[Calibration] = []
     for row in table.rows:
+        if all(cell.lower() in NOTHING or UNIT.fullmatch(cell) for cell in row.cells.values()) and not calibrations:
+            continue  # a row of units under the header
         try:
             calibrations.append(_calibration(row, decimal_comma=table.delimiter == SEMICOLON))
         except InputError as error:
@@ -113,6 +119,8 @@ def _calibration(row: Row, *, decimal_comma: bool) -> Calibration:
     cells = {column: " ".join(text.split()) for column, text in row.cells.items() if text.lower() not in NOTHING}
     tips = tuple(cells.get(column, "") for column in ("tip_1", "tip_2"))
     name, taxon = next((cells[column] for column in NAME_COLUMNS if column in cells), ""), cells.get("taxon", "")
+    if cells.get("maximum_age", "").lower() in ("inf", "infinity"):
+        del cells["maximum_age"]
     ages: dict[str, Any] = {column: _age(cells.get(column), decimal_comma) for column in ("minimum_age", "maximum_age")}
     kinds = {_kind(cells.get(column, "")) for column in KIND_COLUMNS}
     if cells.get("stem", "").lower() in ("yes", "true", "y", "x", "1"):
@@ -134,9 +142,9 @@ def _kind(text: str) -> str:
 
 
 def _age(text: str | None, decimal_comma: bool) -> float | None:
-    if text is None or text.lower() in ("inf", "infinity"):
+    if text is None:
         return None
-    if not (match := AGE.fullmatch(text)):
+    if not (match := AGE.fullmatch(unicodedata.normalize("NFKC", text))):
         raise InputError(f"{text!r} is not an age. Write one number above 0, such as 66.5, or leave the cell empty.")
     if THOUSANDS_OR_DECIMALS.fullmatch(number := match[1]) and not decimal_comma:
         raise InputError(

@@ -14,6 +14,7 @@ PRECISE, ROUGH = 1e-9, 1e-3
 """A fit ends when a whole step promises less than this, in log-likelihood units."""
 ROUNDING = 1e-12  # of the objective
 LONGEST_STRIDE = 2.0  # of a log rate, or of the log odds of an age within its room
+RESCALE_EVERY, BISECTIONS = 10, 24
 SHORTEST_STEP = 1e-10
 SUFFICIENT = 0.1  # the share of the promised gain that a step must bring
 MARGIN = 1e-9  # an age keeps this share of its room from either end, so that rounding never closes a branch
@@ -25,25 +26,57 @@ _AGE_AGE, _AGE_RATE, _RATE_RATE = range(3)
 def fit(objective: Objective, start: Estimate, tolerance: float = PRECISE, *, hold_ages: bool = False) -> Estimate:
     """Descend from a start within the bounds, and stay within them."""
     is_fixed = np.ones_like(objective.bounds.is_fixed) if hold_ages else objective.bounds.is_fixed
+    can_rescale = not start.ages[is_fixed > 0].any()
     estimate, value = start, objective.value(start)
-    for _ in range(MOST_STEPS):
-        derivatives = objective.derivatives(estimate)
-        step = newton_step(objective, derivatives, is_fixed)
-        promise = -float(step.ages @ derivatives.by_age + step.log_rates @ derivatives.by_log_rate)
-        if not promise > 2 * max(tolerance, ROUNDING * value):
+    for count in range(MOST_STEPS):
+        least_gain = max(tolerance, ROUNDING * value)
+        stepped = _descend(objective, estimate, value, is_fixed, least_gain)
+        estimate, value = stepped or (estimate, value)
+        if can_rescale and (not stepped or count % RESCALE_EVERY == RESCALE_EVERY - 1):
+            rescaled = _rescaled(objective, estimate)
+            if (reached := objective.value(rescaled)) < value - least_gain:
+                estimate, value = rescaled, reached
+                continue
+        if not stepped:
             break
-        share = 1.0
-        while True:
-            tried = _moved(objective, estimate, step, share)
-            with np.errstate(all="ignore"):
-                reached = objective.value(tried)
-            if math.isfinite(reached) and reached < value - SUFFICIENT * share * promise:
-                break
-            share /= 2
-            if share < SHORTEST_STEP:
-                return estimate
-        estimate, value = tried, reached
     return estimate
+
+
+def _descend(
+    objective: Objective, estimate: Estimate, value: float, is_fixed: Bytes, least_gain: float
+) -> tuple[Estimate, float] | None:
+    """Take as much of a Newton step as brings a fair part of what it promises, if it promises enough."""
+    derivatives = objective.derivatives(estimate)
+    step = newton_step(objective, derivatives, is_fixed)
+    promise = -float(step.ages @ derivatives.by_age + step.log_rates @ derivatives.by_log_rate)
+    share = 1.0
+    while promise > 2 * least_gain and share > SHORTEST_STEP:
+        tried = _moved(objective, estimate, step, share)
+        with np.errstate(all="ignore"):
+            reached = objective.value(tried)
+        if math.isfinite(reached) and reached < value - SUFFICIENT * share * promise:
+            return tried, reached
+        share /= 2
+    return None
+
+
+def _rescaled(objective: Objective, estimate: Estimate) -> Estimate:
+    """Multiply all ages, and divide all rates, by the factor that suits the barriers best. Nothing else changes.
+
+    Beside long alignments the barriers are so weak that Newton's steps would only crawl along this valley.
+    """
+    nodes, (lower, upper) = objective.bounds.calibrated, objective.barriers
+    least, most = (
+        bound[nodes] / estimate.ages[nodes] for bound in (objective.bounds.minimum, objective.bounds.maximum)
+    )
+    low, high = least.max(), most.min()
+    for _ in range(BISECTIONS):
+        factor = (low + high) / 2
+        slope = (upper * factor / (most - factor) - lower * least / (factor - least)).sum()
+        low, high = (low, factor) if slope > 0 else (factor, high)
+        if high - low < MARGIN * factor:
+            break
+    return Estimate(estimate.ages * factor, estimate.log_rates - math.log(factor))
 
 
 def newton_step(objective: Objective, derivatives: Derivatives, is_fixed: Bytes) -> Estimate:

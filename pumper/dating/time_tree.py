@@ -75,6 +75,7 @@ def run_dating(
         "dispersion": dispersion,
         "cross_validation": [{"smoothing": 10.0**power, "deviance": error} for power, error in choice.errors.items()],
         "started_from_earlier": earlier is not None,
+        "root_moved": earlier is not None and _root_moved(tree, earlier.tree),
         "interval": {"level": LEVEL, "replicates": REPLICATES, "meaning": INTERVAL},
         "calibrations": [_describe(each, tree.num_tips, ages) for each in placed],
         "nodes": [
@@ -111,6 +112,17 @@ def earlier_ages(tree: Tree, earlier: Tree) -> Doubles:
     ages, same = np.full(tree.num_nodes, np.nan), shared_clades(tree, earlier)
     ages[list(same)] = node_ages(earlier)[list(same.values())]
     return ages
+
+
+def _root_moved(tree: Tree, earlier: Tree) -> bool:
+    """Whether the taxa that both trees have part differently at their base."""
+    shared = set(tree.names).intersection(earlier.names)
+    if len(shared) < FEWEST_TIPS:
+        return False
+    now, before = prune(tree, shared), prune(earlier, shared)
+    same = shared_clades(now, before)
+    sides = [node for node in np.flatnonzero(now.parent == now.root).tolist() if node >= now.num_tips]
+    return any(node not in same or before.parent[same[node]] != before.root for node in sides)
 
 
 def _checked(tree: Tree) -> Tree:

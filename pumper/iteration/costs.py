@@ -4,7 +4,7 @@ from pumper.iteration.build import Plan
 
 # Seconds for a million residues of DNA.
 ALIGNMENT, PARSIMONY, SEARCH, SUPPORT = 3.0, 0.2, 3.0, 1.0
-DATING, SPECIES_TREE = 0.001, 0.01  # seconds for a taxon
+DATING, SPECIES_TREE = 0.001, 0.003  # seconds for a taxon
 EFFORT = {"fast": 0.3, "default": 1.0, "thorough": 4.0}
 PROTEIN = 20
 VECTOR_BYTES = 150  # for a residue of DNA

@@ -5,19 +5,26 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from pumper.data.names import written_form
+from pumper.data.newick import format_newick
 from pumper.engine.result import Result
 from pumper.report.content import Report
-from pumper.report.exports import Export, annotated_nexus, auspice_meta, auspice_pieces, full_names, newick, support_at
+from pumper.report.exports import Export, annotated_nexus, auspice_meta, auspice_pieces, full_names, support_at
 from pumper.report.time_figure import time_figure
 
 
 def time_exports(dated: Result) -> dict[str, Export]:
     return {
-        "time.newick": lambda report: newick(replace(report, tree=dated.tree)),
+        "time.newick": lambda report: _newick(report, dated),
         "time.nexus": lambda report: time_nexus(dated, full_names(report), partial(support_at, report)),
         "time.svg": lambda report: time_figure(report, dated),
         "time.auspice.json": lambda report: _auspice(report, dated),
     }
+
+
+def _newick(report: Report, dated: Result) -> str:
+    """A space would need quotes, which ape keeps as part of the name."""
+    return format_newick(replace(dated.tree, names=tuple(map(written_form, full_names(report))))) + "\n"
 
 
 def time_nexus(dated: Result, names: Sequence[str], more: Callable[[int], dict[str, Any]] = lambda node: {}) -> str:

@@ -20,6 +20,7 @@ def rows_of(tmp_path, text, encoding="utf-8"):
         "taxon,minimum_age,clade\nEmydidæ,34,Cryptodira\nChelidae\n",
         'sep=;\r\nBy taxon;;\r\n;;\r\nNote;CLADE;Minimum age (Ma)\r\n"a;\r\nb";Emydidæ; 34 \r\n;;\r\n;Chelidae;\r\n',
         "# taxon\n\ttaxon\tMin\t\n\tEmydidæ\t34\t\n# gone\t1\n\ttaxon\tMin\t\n\tChelidae\t\t\n",
+        "id,taxon,min\n#1,Emydidæ,34\n#N/A,Chelidae,\n",
         "| taxon | min |\n|---|---:|\n| Emydidæ | 34 |\n| Chelidae | |\n",
         "Each taxon and its age\ntaxon    minimum_age\n  Emydidæ \t 34  \n'Chelidae'\n",
     ],

@@ -19,8 +19,8 @@ def read(tmp_path, text):
     [
         "tip_1,tip_2,taxon,minimum_age,maximum_age,node\nEmys a,Chelus b,,157.5,250,7\n,,stem Emydidae,34,,8\n"
         "NA,NA,Chelidae,NA,110,9\n",
-        "Fossils\n\nTaxon;Node;Max (Ma);Min (Ma);Tip 1;Tip 2\n;;250;157,500;Emys a;Chelus b\nEmydidae;STEM;-;34 Ma\n"
-        "Chelidae;crown;1.1E+02\n",
+        "Fossils\n\nTaxon;Node;Max (Ma);Min (Ma);Tip 1;Tip 2\n;;Ma;(Ma)\n;;250;157,500;Emys a;Chelus b\n"
+        "Emydidae;STEM;-;34 Ma\nChelidae;crown;1.1E+02\n",
         "min\tmax\tclade\ttaxon1\ttaxon2\n157,5\t250\t\tEmys  a\tChelus b\n34\tInf\tEmydidae (stem)\n"
         "\t110\tcrown group Chelidae\n",
     ],
@@ -33,6 +33,7 @@ def test_tables_read_alike(tmp_path, text):
     ("rows", "message"),
     [
         ("Emys,34-40,", "line 2: '34-40' is not an age"),
+        ("Emys,inf,", "line 2: 'inf' is not an age"),
         ("Emys,-34,", "line 2: '-34' is not an age"),
         ('Emys,"1,200",', "Write 1200 or 1.200"),
         ("Emys,40,34", r"'crown Emys' \(line 2\) has a minimum of 40, above"),

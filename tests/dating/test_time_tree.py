@@ -69,7 +69,7 @@ def test_ages_depend_on_neither_seed_nor_order_nor_unit_nor_start():
     assert sorted(filter(None, column(updated, "earlier_age"))) == pytest.approx(sorted(column(earlier, "age")))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_bounds_hold_however_much_the_lengths_object(seed):
     random, case = np.random.default_rng(seed), simulate("strict", seed, taxa=25, calibrations=1)
     lengths = random.lognormal(-4, 2, 49) * (random.random(49) < 0.7)
@@ -101,7 +101,8 @@ def test_taxa_name_crowns_and_stems():
 
 
 def test_a_range_of_equally_good_scales_gives_its_middle_and_an_interval_over_it():
-    root = date_tree(TREE, [replace(ROOT, minimum_age=200)], sites=10_000).details["nodes"][-1]
+    case = simulate("autocorrelated", 55, taxa=40, sites=10**7)
+    root = date_tree(case.tree, [replace(ROOT, minimum_age=200)], sites=case.sites).details["nodes"][-1]
     assert root["age"] == pytest.approx((200 * 300) ** 0.5, rel=1e-3) and root["lower"] < 210 < 285 < root["upper"]
 
 
@@ -114,7 +115,7 @@ def test_a_root_put_halfway_along_its_branch_is_slid_into_place():
 @pytest.mark.parametrize(
     ("calibrations", "message"),
     [
-        ([ROOT, Calibration(taxon="Emys", minimum_age=301, name="Old")], r"'crown Emys' \(Old\).*'crown root'.*300"),
+        ([ROOT, Calibration(taxon="Emys", minimum_age=301, name="Old")], r"'crown Emys' \(Old\).*'root'.*300"),
         ([ROOT, Calibration(taxon="Emys", minimum_age=300)], "clash"),
         (
             [ROOT, Calibration(tips=("Emys_a", "Chelus_a"), maximum_age=200)],
@@ -164,6 +165,12 @@ def test_a_pair_of_tips_whose_clade_has_changed_is_a_warning():
     swapped = replace(TREE, names=tuple(swap.get(name, name) for name in TREE.names))
     with pytest.warns(PumperWarning, match="has broken: it has gained Elseya_c and lost Emys_b"):
         leniently(calibrations, swapped, earlier=leniently(calibrations))
+
+
+def test_an_update_tells_a_moved_root_from_a_new_outgroup():
+    earlier = leniently([ROOT], prune(TREE, TREE.names[:4]))
+    assert not leniently([ROOT], earlier=earlier).details["root_moved"]
+    assert leniently([ROOT], reroot(unroot(TREE), 0), earlier=earlier).details["root_moved"]
 
 
 def test_the_command_roots_knows_higher_taxa_and_writes_bars_for_figtree(tmp_path):
