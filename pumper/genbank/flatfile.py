@@ -78,7 +78,7 @@ class Entry:
             "" if self._bases else "".join(self._text("CONTIG").split()),
             read_voucher(self._source),
             read_submitter(itertools.takewhile(lambda line: line[:8].upper() != "FEATURES", self.lines)),
-            read_kind(" ".join([self.header.accession, self.lines[0][40:], self.header.title, self._text("KEYWORDS")])),
+            read_kind(self.header.accession, self.header.title, f"{self.lines[0][40:]} {self._text('KEYWORDS')}"),
         )
 
     @cached_property

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 _SPECIMEN_QUALIFIERS = ("specimen_voucher", "culture_collection", "bio_material", "strain", "isolate")
 _QUALIFIER = re.compile(rf'(?i)/({"|".join(_SPECIMEN_QUALIFIERS)})="([^"]*)"')
 _NO_SPECIMEN = {"", "NA", "NONE", "MISSING", "UNKNOWN", "NOTAPPLICABLE", "NOTCOLLECTED", "PERSONAL"}
-_KINDS = {
-    "predicted": re.compile(r"^X[MR]_|\bPREDICTED:"),
-    "transcriptome": re.compile(r"\b(TSA|EST)\b"),
-    "scaffold": re.compile(r"^N[TWZ]_|\b(WGS|HTGS?)\b|(?i:\b(scaffold|chromosome|whole genome shotgun))"),
+_KINDS = {  # by accession and title, and by division and keywords
+    "predicted": (re.compile(r"^X[MR]_|^\S+ PREDICTED:"), set()),
+    "transcriptome": (re.compile(r"^\S+ TSA:"), {"TSA", "EST"}),
+    "scaffold": (re.compile(r"^N[TWZ]_|(?i:\b(scaffold|chromosome|whole genome shotgun))"), {"WGS", "HTG", "GSS"}),
 }
 
 
@@ -34,9 +34,13 @@ def read_submitter(lines: Iterable[str]) -> str:
     return authors[-1][12:].partition(",")[0].strip().casefold()[:40] if authors else ""
 
 
-def read_kind(description: str) -> str:
-    """Tell from the accession, division, title and keywords whether a record is a by-product of a genome project.
+def read_kind(accession: str, title: str, tags: str) -> str:
+    """Tell whether a record is a by-product of a genome project. `tags` are its division and its keywords.
 
     The result is a word of `filters.allow`, or empty.
     """
-    return next((kind for kind, pattern in _KINDS.items() if pattern.search(description)), "")
+    words = re.findall(r"\w+", tags.upper())
+    for kind, (pattern, marks) in _KINDS.items():
+        if pattern.search(f"{accession} {title}") or not marks.isdisjoint(words):
+            return kind
+    return ""

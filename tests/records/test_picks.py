@@ -130,7 +130,7 @@ def test_an_organelles_gene_comes_from_the_organelle(files, kind):
     copy = dna(3000, 1) + files.gene(101) + dna(3000, 2)
     files.add("AA000001.1", 101, copy, features=[], source={}, title=BY_PRODUCTS[kind])
     files.add("AA000002.1", 102, source={"organelle": "plastid:chloroplast"})
-    files.add("AA000003.1", 103, title="mitochondrion, whole genome shotgun sequence.")
+    files.add("AA000003.1", 103, title="isolate TSA 1 mitochondrion, whole genome shotgun sequence.")
     outcome = files.sync()
     assert f"excluded: not known to be from the mitochondrion: a {kind} record" in outcome.verdict("AA000001.1")
     assert outcome.verdict("AA000002.1") == "excluded: a copy in the plastid: the gene belongs to the mitochondrion"
