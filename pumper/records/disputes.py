@@ -119,6 +119,7 @@ def consult(first: str, second: str, distance: float, relatives: Sequence[Relati
     twins = [index if far <= min(distance / 4, TWIN) else None for index, far in zip(nearest, least, strict=True)]
 
     near = list(rows[0])[:NEAREST_KIN]
+    congeners = relatives[near[0]].congener
     at_home = [least[side] + margin >= kin[side] for side in (0, 1)]
 
     def farther(side: int) -> float:
@@ -127,17 +128,19 @@ def consult(first: str, second: str, distance: float, relatives: Sequence[Relati
     def signs(side: int, other: int) -> tuple[bool, ...]:
         """Return the signs that a side is the stray, strongest first.
 
-        It is a twin of another genus; it is far from all its kin; it is nearer to others than to its closest kin; it is
-        the twin of a congener, while the other side is like a further one; it is much farther from its closest kin.
+        It is a twin of another genus; it is far from all its kin; with no congener to go by, it is much the nearer to
+        another genus; it is nearer to others than to its closest kin; it is the twin of a congener, while the other
+        side is like a further one; it is much farther from its congeners.
         """
         twin = twins[side]
-        claim = relatives[near[0]].congener and (at_home[side] or kin[side] + margin < kin[other] / 2)
+        claim = congeners and (at_home[side] or kin[side] + margin < kin[other] / 2)
         return (
             twin is not None and not relatives[twin].congener and not claim,
             farther(side) > max(distance / 2, 0.3 * median(rows[other][index] for index in near), margin),
+            not congeners and least[side] < min(distance, least[other]) / 3,
             not at_home[side] and kin[other] + margin < kin[side],
             twin is not None and at_home[other] and farther(other) < distance / 4,
-            kin[other] + margin < 0.6 * kin[side],
+            congeners and kin[other] + margin < 0.6 * kin[side],
         )
 
     apart = distance >= 0.75 * min(least)

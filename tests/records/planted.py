@@ -7,6 +7,7 @@ from contextlib import closing
 
 import yaml
 
+from pumper.align.anchors import Template, Words
 from pumper.genbank.flatfile import read_entries
 from tests.needs import shared
 from tests.projects import configure
@@ -54,7 +55,7 @@ class Corpus:
         self.organisms = {entry.header.accession: entry.header.organism for entry in read_entries(path)}
 
     def made_longest(self, accession):
-        """Return the verdict on a record once each conspecific that is as long has been cut shorter."""
+        """Return the verdict on a record once its longer conspecifics are cut short around the same stretch."""
         if accession not in self.species:
             return self.verdicts[accession]
         theirs = self.records[self.species[accession]]
@@ -62,9 +63,12 @@ class Corpus:
         with closing(sqlite3.connect(self.folder / "pumper.sqlite")) as database:
             query = "SELECT accession, submitter FROM hits JOIN records ON id = record_id"
             submitters = dict(database.execute(query))
-        cut = {
-            name: sequence[:limit] for name, sequence in theirs.items() if name != accession and len(sequence) > limit
-        }
+        cut = {}
+        for name, sequence in theirs.items():
+            if name != accession and len(sequence) > limit:
+                blocks = Template(sequence).blocks(Words(theirs[accession]))
+                start = min(max(blocks[0].shift, 0), len(sequence) - limit) if blocks else 0
+                cut[name] = sequence[start : start + limit]
         records = [self._record(name, name, sequence, authors=submitters[name]) for name, sequence in cut.items()]
         return f"{len(theirs) - 1} conspecifics; {self._sync(records).verdict(accession)}"
 

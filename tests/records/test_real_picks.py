@@ -15,6 +15,12 @@ def test_mislabelled_fish_are_passed_over_when_they_are_the_longest(tmp_path):
     assert len(verdicts) > 30 and sum(": picked" in verdict for verdict in verdicts) <= 1
 
 
+def test_a_lone_genus_does_not_take_the_record_that_is_nearest_another(tmp_path):
+    outcome = sync_folder(real_project(tmp_path, "turtles", genes=["cytb"]))
+    assert outcome.accession("Palea_steindachneri") == "AY259552.1"  # Its other record is an Amyda's.
+    assert "nearly the same as Malayemys subtrijuga" in outcome.verdict("KU848580.1")
+
+
 def test_boletes_get_the_common_stretch_with_its_introns(tmp_path):
     outcome = sync_folder(real_project(tmp_path, "boletes"))
     picks = outcome.picks("RPB1")
