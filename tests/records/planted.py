@@ -42,7 +42,7 @@ class Corpus:
         shutil.rmtree(work / f"planted-{name}", ignore_errors=True)
         self.folder = real_project(work / f"planted-{name}", name, genes=[self.gene])
         source = yaml.safe_load((self.folder / "config.yaml").read_text())["source"]
-        self.source = source | {"records": [*source["records"], "planted.gb"]}
+        self.source = source
         decisions = sync_folder(self.folder).selection.decisions
         self.verdicts = {each.accession: f"{each.decision}: {each.reason}" for each in decisions}
         self.species = {each.accession: each.species for each in decisions if each.decision != "excluded"}
@@ -52,7 +52,7 @@ class Corpus:
         for accession, species in self.species.items():
             self.records[species][accession] = sequences[accession]
         path = shared(f"data/genbank/{name}/records.gb.gz")
-        self.organisms = {entry.header.accession: entry.header.organism for entry in read_entries(path)}
+        self.entries = {entry.header.accession: entry for entry in read_entries(path)}
 
     def made_longest(self, accession):
         """Return the verdict on a record once its longer conspecifics are cut short around the same stretch."""
@@ -98,7 +98,7 @@ class Corpus:
         return [f"{story}: {outcome.verdict(accession)}" for accession, story in told.items()]
 
     def _record(self, accession, like, sequence, authors):
-        name, taxid, lineage = self.organisms[like]
+        name, taxid, lineage = self.entries[like].header.organism
         key = "rRNA" if self.gene == "12S" else "gene"
         features = [(key, f"1..{len(sequence)}", {"gene": self.gene})]
         return Record(
@@ -106,6 +106,12 @@ class Corpus:
         )
 
     def _sync(self, records):
-        (self.folder / "planted.gb").write_text("".join(record.text() for record in records))
-        configure(self.folder, source=self.source)
+        """Sync the corpus with these records, which replace any of the same accession."""
+        planted = {record.accession: record.text() for record in records}
+        files = [*self.source["records"], "planted.gb"]
+        if not planted.keys().isdisjoint(self.entries):
+            planted = {name: "\n".join([*entry.lines, "//\n"]) for name, entry in self.entries.items()} | planted
+            files = files[-1:]
+        (self.folder / "planted.gb").write_text("".join(planted.values()))
+        configure(self.folder, source=self.source | {"records": files})
         return sync_folder(self.folder)
