@@ -1,17 +1,19 @@
-"""Times the look-up of a clade in a simulated taxonomy dump of NCBI's size: first, and again with a new organism.
+"""Times a simulated taxonomy dump of NCBI's size, from the stand-in server: at first, and again with a new organism.
 
-python benchmarks/taxonomy.py [--taxa 2700000] [--organisms 50000]
+python -m benchmarks.taxonomy [--taxa 2700000] [--organisms 50000]
 """
 
 import argparse
 import os
 import random
-import resource
 import tempfile
 import time
 from pathlib import Path
 
+from pumper.config.records import Ncbi
+from pumper.genbank.taxdump_download import cached_dump
 from pumper.genbank.taxdump_index import read_dump
+from tests.ncbi_server import StandIn
 
 NODE_TAIL = "\t|\tXX\t|\t1\t|\t1\t|\t1\t|\t1\t|\t5\t|\t1\t|\t1\t|\t0\t|\tcode compliant\t|\n"
 
@@ -33,17 +35,19 @@ def main():
     parser.add_argument("--taxa", type=int, default=2_700_000)
     parser.add_argument("--organisms", type=int, default=50_000)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, StandIn() as server:
         folder = Path(name)
         os.environ["PUMPER_CACHE"] = name
         write_dump(folder, options.taxa)
+        server.serve_dump(folder)
         for extra, title in enumerate(["first", "a new organism"]):
             organisms = dict.fromkeys(range(options.taxa - options.organisms - extra, options.taxa), "")
             started = time.process_time()
-            found = len(read_dump(folder, organisms, ["Clade"]).nodes)
+            with cached_dump(Ncbi(base_url=server.url), lambda *_: None) as (copy, _):
+                found = len(read_dump(copy, organisms, ["Clade"]).nodes)
             print(f"{title:<15} {found:>8,} taxa {time.process_time() - started:6.1f} CPU s", flush=True)
         size = sum(index.stat().st_size for index in (folder / "taxonomy").iterdir())
-    print(f"index {size / 1e6:.0f} MB, peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
+    print(f"index {size / 1e6:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,8 @@ ncbi:
 # source:                           # GenBank flat files instead of live NCBI
 #   records: [genbank/*.gb.gz]
 #   taxonomy: taxdump/
+# taxonomy:
+#   names: checklist.tsv            # group and label the tips by these accepted names and synonyms
 # filters:
 #   exclude_accessions: [AB012104]
 # sampling:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from pumper.align.homology import plain, reverse_complement
+from pumper.align.homology import base_codes, plain, reverse_complement
 
 OFFSETS = (0, 1, 3, 4, 6, 7, 9, 10, 12, 13, 15)
 """Of a word's bases."""
@@ -26,11 +26,9 @@ LEAST_SHARED = 3
 
 Words = NDArray[np.int32]
 
-_CODES = bytes(b"ACGT".index(byte) if byte in b"ACGT" else 4 for byte in range(256))
-
 
 def words_of(sequence: str) -> Words:
-    codes = np.frombuffer(plain(sequence).translate(_CODES), np.uint8).astype(np.int32)
+    codes = base_codes(plain(sequence)).astype(np.int32)
     count = max(len(codes) - OFFSETS[-1], 0)
     words, seen = np.zeros(count, np.int32), np.zeros(count, np.int32)
     for offset in OFFSETS:

@@ -18,7 +18,10 @@ GENOME = 10_000
 """Bases above which a record is not compared as a whole."""
 
 _KEYS = ("cds", "rrna", "misc_rna", "d-loop", "ncrna", "misc_feature", "gene", "intron")
-_VAGUE = re.compile(r"(?i)^(contains|similar to|hypothetical|unknown|unnamed|putative|may contain|sequence contains)")
+_NO_NAME = re.compile(
+    r"(?i)^(hypothetical|unknown|unnamed|putative)|\b(contains?|similar|is|are|by|the|with|from|not)\b|.{81}"
+)
+"""Matches a label that is vague, or a remark."""
 _SYMBOL_IN_TITLE = re.compile(r"\(([A-Za-z][\w.-]{1,19})\) (?:pseudo)?gene|\b([A-Za-z]*[A-Z0-9][\w.-]+) gene\b")
 
 
@@ -59,7 +62,7 @@ def _annotated(body: Body) -> list[Piece]:
         if place.end - place.start >= shortest and shared < SHORTEST:
             taken.append(place)
             bases = body.sequence[place.start : place.end]
-            labels = tuple(label for label in feature.labels[:2] if len(label) <= 80 and not _VAGUE.match(label))
+            labels = tuple(label for label in feature.labels[:2] if not _NO_NAME.search(label))
             pieces.append(Piece(reverse_complement(bases) if place.reverse else bases, name, labels))
     # Scraps of exons around a long intron say less than the whole record.
     covered = sum(len(piece.sequence) for piece in pieces)
@@ -69,7 +72,7 @@ def _annotated(body: Body) -> list[Piece]:
 def _name(feature: Feature, organelle: str) -> str:
     labels = [feature.key, *feature.labels]
     known = next(filter(None, (_marker(label, organelle) for label in labels)), "")
-    return known or next((label for label in feature.labels[:1] if len(label) <= 80 and not _VAGUE.match(label)), "")
+    return known or next((label for label in feature.labels[:1] if not _NO_NAME.search(label)), "")
 
 
 @lru_cache(maxsize=50_000)

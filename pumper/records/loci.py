@@ -21,6 +21,11 @@ ENOUGH_SPECIES, ENOUGH_SHARE, FEWEST_SPECIES = 20, 0.2, 4
 """As in PyPHLAWD, a locus is good with so many species or such a share of the clade's."""
 MOST_CHOSEN, MOST_EXAMPLES, MOST_SPELLINGS = 10, 60, 8
 
+_MANY_COPIES = re.compile(
+    r"(?i)\b(MHC|histocompatibility|immunoglobulin|T-cell receptor|olfactory|(micro)?satellite|\w*transpos\w+)\b"
+)
+"""Families in which a species' sequence need not be the orthologue of another's."""
+
 
 class Surveyed(NamedTuple):
     """A record. `species` is empty if the organism is not identified."""
@@ -131,6 +136,7 @@ def choose(loci: Sequence[Locus]) -> list[Locus]:
     """Return the best locus, and the good ones that share enough species with those before them to join their tree."""
     everyone = len(set().union(*(locus.species for locus in loci)))
     enough = max(min(ENOUGH_SPECIES, ENOUGH_SHARE * everyone), FEWEST_SPECIES)
+    loci = [locus for locus in loci if not _MANY_COPIES.search(locus.label)]
     chosen = [locus for locus in loci if len(locus.species) >= FEWEST_SPECIES][:1]
     seen = set(chosen[0].species) if chosen else set()
     for locus in loci:

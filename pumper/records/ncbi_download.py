@@ -21,6 +21,8 @@ from pumper.store import memos, records, summaries
 
 FAILING_SHARE, FEW_REFUSED, FEW_LEFT_OUT = 0.1, 50, 5
 """If a larger share of the records fails, and more than a few, it is NCBI that is at fault."""
+MOST_NEW_FAILURES = 200
+"""Each costs several requests, so a run stops at so many, and the next goes on from there."""
 SLICES_OF = " sliced for "
 """In a stamp, what stands before the marks of the genes that were fetched from a large record."""
 
@@ -113,14 +115,14 @@ class Download:
         return Triage(set_aside, sound[:: len(sound) // 3 + 1], self.failed_before)
 
     def _check_failures(self, cause: str) -> None:
-        failed = len(self.failures)
-        few = FEW_LEFT_OUT if cause == LEFT_OUT else FEW_REFUSED
-        if failed > max(FAILING_SHARE * len(self.listed), few) and (
-            cause != LEFT_OUT or sum(LEFT_OUT in each for each in self.failures.values()) > few
-        ):
+        silent = cause == LEFT_OUT
+        alike = [name for name, failure in self.failures.items() if (LEFT_OUT in failure) == silent]
+        is_outage = len(alike) > max(FAILING_SHARE * len(self.listed), FEW_LEFT_OUT if silent else FEW_REFUSED)
+        if is_outage:
             with self.engine.begin() as connection:
-                summaries.forget_summaries(connection, self.failures)
+                summaries.forget_summaries(connection, alike)
+        if is_outage or sum(name not in self.failed_before for name in alike) > MOST_NEW_FAILURES:
             raise PumperError(
-                f"NCBI lists {len(self.listed):,} records but does not deliver {failed:,} of them or more; of "
-                f"the last, {cause}. Run again later: the download resumes where it stopped."
+                f"NCBI lists {len(self.listed):,} records but does not deliver {len(alike):,} of them or more; of the "
+                f"last, {cause}. Run again later: the download resumes where it stopped."
             )

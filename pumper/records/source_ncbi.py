@@ -33,7 +33,7 @@ OVERLAP = timedelta(days=3)
 LEAST_RECHECKED, LEAST_RETRIED = 5_000, 50
 """How many unchanged records, and records that failed, each tick asks about again."""
 
-_CHECKED, _UNFINISHED = "day of the last search for changes", "unfinished download"
+_CHECKED = "day of the last search for changes"
 
 
 class NcbiSource:
@@ -81,7 +81,6 @@ class NcbiSource:
                 records.RecordWriter(connection).add(connection, [_stand_in(*each) for each in stand_ins.items()])
             )
         records.set_holdings(connection, self.origin, ids)
-        memos.remember(connection, _UNFINISHED, None, False)
         return [self.origin]
 
     def taxonomy(self, connection: Connection) -> Taxonomy:
@@ -106,11 +105,10 @@ class NcbiSource:
             stale.update(*(ncbi.search(client, query, since).ids for query in queries))
         with engine.begin() as connection:
             stale.update(take_turn(connection, "failures", listed & failures.keys(), LEAST_RETRIED, days))
-            if not memos.recall(connection, _UNFINISHED, None):
-                stale.update(take_turn(connection, "records", known, LEAST_RECHECKED, days))
+            # What an interrupted sync has just learnt of new records is not yet in use, and so is kept.
+            stale.update(take_turn(connection, "records", records.accessions_in_use(connection), LEAST_RECHECKED, days))
             summaries.forget_summaries(connection, stale)
             memos.remember(connection, _CHECKED, None, today.isoformat())
-            memos.remember(connection, _UNFINISHED, None, True)
         for accession in stale:
             known.pop(accession, None)
         waiting = {accession: cause for accession, cause in failures.items() if accession not in stale}

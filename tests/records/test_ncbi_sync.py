@@ -95,7 +95,6 @@ def test_a_history_with_a_third_of_the_requests_failing_ends_like_a_fresh_projec
         except PumperError:
             failed += 1
     live.configure(ncbi=live.settings["ncbi"] | {"attempts": 20})
-    live.sync(force=True)
     followed = live.sync(force=True)
     live.server.faults = iter(())
     assert failed < 10

@@ -81,8 +81,9 @@ def test_nothing_but_published_files_is_served(followed, tmp_path):
         assert [get("/", Host=host).status for host in ("localhost:1", "trees.example.org")] == [200, 403]
 
 
-def test_the_feed_has_an_entry_for_each_iteration_and_names_stay_text(oddly_named):
-    with serving(oddly_named) as get, serving(oddly_named, "https://trees.example.org/x") as proxied:
+def test_the_feed_has_an_entry_for_each_iteration_and_names_stay_text(oddly_named, tmp_path):
+    elsewhere = copy_project(oddly_named, tmp_path / "elsewhere")
+    with serving(oddly_named) as get, serving(elsewhere, "https://trees.example.org/x") as proxied:
         feed = ElementTree.fromstring(get("/feed.atom").body)
         moved = ElementTree.fromstring(proxied("/feed.atom", Host="trees.example.org").body)
         assert b"<script" not in get("/").body and b"&lt;script&gt;" in get("/").body
