@@ -1,6 +1,6 @@
 """Long scenarios on the real SLURM and SGE of ../shared/cluster/test-cluster, which must be up.
 
-    python -m benchmarks.cluster [setup] [iguanas] [wall-time] [forgotten] [sshd] [kills] [--scheduler S] [--kills 25]
+    python -m benchmarks.cluster [setup] [iguanas] [wall-time] [ranks] [forgotten] [sshd] [kills] [--scheduler S]
 
 Each compares best.tree with that of an undisturbed local tick, byte for byte. `setup` must have run since the code last
 changed. `sshd` restarts the test cluster's sshd, which needs root.
@@ -92,6 +92,24 @@ def wall_time(folder, arguments):
         print(f"{scheduler}: the same tree from jobs that ended as {', '.join(states)}")
 
 
+def ranks(folder, arguments):
+    """A search on two ranks gets SLURM's warning as soon as it has saved itself, and three carry on."""
+    config = {"alignment": str(shared("data/alignments/128.phy")), "search": {"initial_starts": 1, "effort": "fast"}}
+    cluster, work = {"scheduler": "slurm", "workdir": str(folder / "work"), **real.two_ranks("slurm")}, folder / "work"
+    saving = """sh -c 'exec mpiexec "$@" --checkpoint-every 0' -"""
+    project = new_project(folder / "ranks", **config, cluster=cluster | {"mpiexec": saving})
+    timed_tick(project, "--no-wait", env=real.slurm_environment())
+    real.until(lambda: any(work.glob("*/tasks/search-01.checkpoint")), 600, pause=0.05)
+    real.slurm("scancel", "--batch", "--signal=USR1", real.queued_jobs(project)["search-01"]["job_id"])
+    configure(project.folder, cluster=cluster | {"nodes": 3})
+    timed_tick(project, env=real.slurm_environment())
+    timed_tick(local := new_project(folder / "local", **config))
+    assert [row["state"] for row in real.job_rows(project) if row["task"] == "search-01"] == ["stopped", "done"]
+    assert "with the search saved" in (project.logs / "000/search-01.log").read_text()
+    assert real.best_tree(project) == real.best_tree(local)
+    print("slurm: the same tree from two ranks and then three")
+
+
 def forgotten(folder, arguments):
     local = small_reference(folder)
     for scheduler in arguments.schedulers:
@@ -143,7 +161,7 @@ def kills(folder, arguments):
 
 
 def main():
-    scenarios = {s.__name__.replace("_", "-"): s for s in (setup, iguanas, wall_time, forgotten, sshd, kills)}
+    scenarios = {s.__name__.replace("_", "-"): s for s in (setup, iguanas, wall_time, ranks, forgotten, sshd, kills)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", nargs="*", default=list(scenarios))
     parser.add_argument("--scheduler", dest="schedulers", nargs=1, choices=real.SCHEDULERS, default=real.SCHEDULERS)

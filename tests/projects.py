@@ -7,6 +7,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
@@ -106,6 +107,11 @@ def _watched(before):
 def command(*arguments):
     """The real thing, for `subprocess`."""
     return [sys.executable, "-m", "pumper", *map(str, arguments)]
+
+
+def mpiexec(ranks):
+    """That of the MPI library in our environment, since another's would start ranks that cannot see each other."""
+    return [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)]
 
 
 def pumper_process(*arguments, **keywords):

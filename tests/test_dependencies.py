@@ -22,7 +22,9 @@ def imported_packages():
 
 
 def test_the_dependencies_are_exactly_what_the_code_imports():
-    declared = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["dependencies"]
+    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    declared = [*project["dependencies"], *extras["mpi"], *extras["opencl"]]
     # Snakemake runs as a subprocess, and pydantic pins its own core.
     outside = {*imported_packages(), "snakemake"} - sys.stdlib_module_names - {"pumper", "pydantic_core"}
     distributions = packages_distributions()

@@ -3,16 +3,20 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from pumper.cli.console import announce_compiling, progress
+from pumper.cli.console import announce_compiling, progress, show_notice
+from pumper.cli.ranks import joining_ranks
+from pumper.errors import InputError
 
 if TYPE_CHECKING:
     from pumper.data.tree import Tree
     from pumper.engine.analysis import Analysis
+    from pumper.engine.ranks import Ranks
 
 # The engine's matrices are tiny, and idle BLAS threads would only spin. NumPy reads this when it is first imported.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -32,6 +36,10 @@ Memory = Annotated[str | None, Option(metavar="SIZE", help="A cap on the likelih
 Spill = Annotated[
     Path | None, Option(metavar="DIR", help="Keep vectors beyond the cap here, and do not recompute them.")
 ]
+Mpi = Annotated[bool, Option("--mpi", help="Divide the sites among the ranks that mpiexec has started.")]
+DeviceName = Annotated[
+    Literal["cpu", "opencl"], Option(case_sensitive=False, help="Where models and lengths are fitted.")
+]
 Start = Annotated[Path | None, Option(metavar="TREE", help="A tree to start from. It may lack taxa or hold others.")]
 Constraint = Annotated[Path | None, Option(metavar="TREE", help="A tree whose splits the result must have.")]
 Outgroup = Annotated[list[str] | None, Option(metavar="TIP", help="Root on this tip. May be repeated.")]
@@ -50,6 +58,8 @@ def open_analysis(
     threads: int,
     memory: str | None,
     spill: Path | None,
+    device: str = "cpu",
+    ranks: "Ranks | None" = None,
 ) -> Iterator["Analysis"]:
     """Read the inputs that all engine commands share, and show progress while the block runs."""
     from pumper.data.given_trees import GivenTrees
@@ -61,6 +71,15 @@ def open_analysis(
 
     check_prefix(out)
     resources = Resources(threads, None if memory is None else parse_size(memory), spill)
+    if ranks:
+        resources = replace(resources, ranks=ranks, neighbours=ranks.neighbours)
+    if device.lower() == "opencl":
+        from pumper.engine.opencl.device import Device
+
+        if spill:
+            raise InputError("Vectors on a device are not spilled to disk. Leave out --spill or --device.")
+        resources = replace(resources, device=(found := Device(ranks.local_rank if ranks else 0)))
+        show_notice(f"OpenCL device: {found.name}")
     rows, parts = read_partitioned(alignment, partitions)
     announce_compiling()
     with progress() as report:
@@ -115,14 +134,23 @@ def models(
     threads: Threads = 1,
     memory: Memory = None,
     spill: Spill = None,
+    mpi: Mpi = False,
+    device: DeviceName = "cpu",
 ) -> None:
     """Rank the candidate models of each partition."""
     from pumper.selection.candidates import Criterion
     from pumper.selection.commands import rank_all
 
-    with open_analysis(alignment, out, partitions, None, branch_lengths, seed, threads, memory, spill) as analysis:
+    with (
+        joining_ranks(mpi) as ranks,
+        open_analysis(
+            alignment, out, partitions, None, branch_lengths, seed, threads, memory, spill, device, ranks
+        ) as analysis,
+    ):
         result = rank_all(analysis, _read(tree), merge=merge, criterion=Criterion(criterion.lower()))
-    result.write(out)
+        if analysis.resources.rank:
+            return
+        result.write(out)
     for group in result.details["selection"]["groups"]:
         print(f"{group['model']} for {', '.join(group['members'])}")
     print(f"{criterion.upper()} {result.details[criterion.lower()]:.2f}, with the choice in {out}.part")
@@ -157,6 +185,8 @@ def search(
     threads: Threads = 1,
     memory: Memory = None,
     spill: Spill = None,
+    mpi: Mpi = False,
+    device: DeviceName = "cpu",
 ) -> None:
     """Search for the maximum-likelihood tree. With --checkpoint, TERM, USR1 and USR2 save the search and stop it."""
     from pumper.inference import infer_tree
@@ -166,7 +196,10 @@ def search(
     checkpoints = Checkpoints(checkpoint, checkpoint_every)
     with (
         checkpoints.stopped_by_signals(),
-        open_analysis(alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill) as analysis,
+        joining_ranks(mpi) as checkpoints.ranks,
+        open_analysis(
+            alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill, device, checkpoints.ranks
+        ) as analysis,
     ):
         chosen = analysis.only(only_partition) if only_partition else analysis
         result = infer_tree(
@@ -180,6 +213,8 @@ def search(
             merge=merge,
             ufboot=ufboot,
         )
+        if analysis.resources.rank:
+            return
         result.write(out)
     checkpoints.discard()
     print(f"Log-likelihood {result.log_likelihood:.3f}, in {out}.tree")
@@ -198,16 +233,25 @@ def evaluate(
     threads: Threads = 1,
     memory: Memory = None,
     spill: Spill = None,
+    mpi: Mpi = False,
+    device: DeviceName = "cpu",
 ) -> None:
     """Fit the model and the branch lengths of a tree, and score it."""
     from pumper.data.newick import read_tree
     from pumper.inference import with_models
     from pumper.support.evaluate import run_evaluation
 
-    with open_analysis(alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill) as analysis:
+    with (
+        joining_ranks(mpi) as ranks,
+        open_analysis(
+            alignment, out, partitions, model, branch_lengths, seed, threads, memory, spill, device, ranks
+        ) as analysis,
+    ):
         given = read_tree(tree)
         result = run_evaluation(with_models(analysis, given), given, previous=_read_previous(previous), support=support)
-    result.write(out)
+        if analysis.resources.rank:
+            return
+        result.write(out)
     print(f"Log-likelihood {result.log_likelihood:.3f}, in {out}.tree")
 
 

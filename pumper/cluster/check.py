@@ -45,10 +45,13 @@ def check_cluster(settings: ClusterSettings, progress: Progress, *, set_up: bool
 
 
 def _run_tiny_search(remote: Remote, progress: Progress, *, compile_first: bool) -> str:
-    threads = remote.shell.settings.threads or 1
+    threads, nodes = remote.shell.settings.threads or 1, remote.shell.settings.nodes
     tasks = [Task("compile", ["compile"], [], [], [])] if compile_first else []
     command = ["search", "tiny.fasta", "--out", "tiny", "--effort", "fast", "--threads", str(threads)]
-    tasks.append(Task("check", command, ["tiny.fasta"], ["tiny.json"], [task.name for task in tasks], threads))
+    command += ["--mpi"] * (nodes > 1)
+    tasks.append(
+        Task("check", command, ["tiny.fasta"], ["tiny.json"], [task.name for task in tasks], threads, nodes=nodes)
+    )
     with tempfile.TemporaryDirectory() as name:
         owner = _Scratch(Path(name))
         (owner.folder / "tiny.fasta").write_text(TINY_ALIGNMENT)

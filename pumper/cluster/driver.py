@@ -23,12 +23,13 @@ from pumper.cluster.tasks import Task
 from pumper.config.cluster import seconds
 from pumper.errors import InputError, PumperError
 
-SHORTEST_PAUSE_SECONDS = 1.0
+SHORTEST_PAUSE_SECONDS = 0.5
 # The pause between looks at the jobs' files grows with the time spent so far, and so adds this share to it at most.
 PAUSE_SHARE = 0.05
 # How long a job may be missing before it is lost: a shared disk may lag, and a busy scheduler be slow to accept it.
 DISK_LAG_SECONDS = 120
 SUBMISSION_SECONDS = 60
+_TOO_LARGE = " If the matrix is too large for one node's memory, `nodes` divides it, and a lower `memory` recomputes."
 
 
 class Owner(Protocol):
@@ -230,7 +231,7 @@ class Driver:
             self._give_up([replace(job, detail="refused") for job in jobs])
             raise InputError(
                 f"{self._remote.scheduler.title} on {self._settings.machine} refused the job for {jobs[0].task}. "
-                f"{self._advice()}\n{excerpt(said)}"
+                f"{self._advice(said)}\n{excerpt(said)}"
             )
 
     def _postpone(self, jobs: list[Job], detail: str) -> None:
@@ -261,14 +262,10 @@ class Driver:
         queued = [other for other in self.open_jobs() if other.state == State.QUEUED]
         self._remote.cancel(queued)
         self._update(replace(other, state=State.WITHDRAWN) for other in queued)
-        fault = (
-            f"has not started in {self._settings.max_wait} (`max_wait`)"
-            if overdue
-            else "can never start as things stand"
-        )
+        late = f"has not started in {self._settings.max_wait} (`max_wait`)"
         raise PumperError(
-            f"{self._title(job)} {fault}: {listed.reason}. The queued jobs are cancelled. {self._advice()}\n"
-            + excerpt(explanation)
+            f"{self._title(job)} {late if overdue else 'can never start as things stand'}: {listed.reason}. The queued "
+            f"jobs are cancelled. {self._advice(listed.reason)}\n{excerpt(explanation)}"
         )
 
     def _give_up(self, jobs: list[Job]) -> None:
@@ -280,10 +277,11 @@ class Driver:
         number = f" {job.job_id}" if job.job_id else ""
         return f"{self._remote.scheduler.title} job{number} ({job.task}) on {self._settings.machine}"
 
-    def _advice(self) -> str:
+    def _advice(self, said: str) -> str:
         queue = f"`queue` ({self._settings.queue})" if self._settings.queue else "`queue`"
-        others = "`account`, `wall_time`, `threads`, `memory`, `memory_request` and `options`"
-        return f"Check {queue}, {others} under `cluster`."
+        is_memory = "mem" in said.lower()
+        others = "`account`, `wall_time`, `nodes`, `threads`, `memory`, `memory_request` and `options`"
+        return f"Check {queue}, {others} under `cluster`." + (_TOO_LARGE if is_memory else "")
 
 
 def _was_sent(job: Job, seen: Sighting) -> bool:

@@ -79,6 +79,7 @@ def install(shell: Shell) -> None:
         bin/python -m pip --version >/dev/null 2>&1 || {quote(python)} -m venv . || exit
         pip=(bin/python -m pip install --quiet --no-input --disable-pip-version-check)
         "${{pip[@]}}" --only-binary :all: {join(_requirements())} || exit
+        {_mpi_lines(settings.mpiexec) if settings.nodes > 1 else ""}
         "${{pip[@]}}" --force-reinstall --no-deps {wheel}"""
     reply = shell.run(script, login=True, timeout=INSTALL_SECONDS)
     if reply.status:
@@ -86,6 +87,14 @@ def install(shell: Shell) -> None:
             f"Cannot install into {environment} on {settings.machine}. If the login node cannot reach PyPI, name the "
             f"site's mirror in a `setup` line, as in `export PIP_INDEX_URL=...`.\n{excerpt(reply.text)}"
         )
+
+
+def _mpi_lines(mpiexec: str) -> str:
+    """The site's own MPI library knows its network. MPICH serves where the `setup` lines load none."""
+    load = "import mpi4py; mpi4py.rc.initialize = False; import mpi4py.MPI"
+    return f""""${{pip[@]}}" 'mpi4py>=4.1,<5' || exit
+        set -- {mpiexec}
+        {{ type -P "$1" && bin/python -c {quote(load)}; }} &>/dev/null || "${{pip[@]}}" mpich || exit"""
 
 
 def build_wheel(folder: Path) -> Path:

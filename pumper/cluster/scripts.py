@@ -6,6 +6,7 @@ import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import PurePosixPath
 from typing import NamedTuple
 
 import jinja2
@@ -89,6 +90,8 @@ class Scripts:
             setup=self._settings.setup,
             folder=self._site.folder,
             command=[*self._site.pumper, *task.command],
+            launcher=f"{self._settings.mpiexec} -n {task.nodes} " if task.nodes > 1 else "",
+            programs=PurePosixPath(self._site.pumper[0]).parent,
             inputs=task.inputs,
             lag=self._lag,
             outputs=task.outputs,
@@ -107,6 +110,7 @@ class Scripts:
         values = self._settings.model_dump(include=SHARED_SETTINGS) | {
             "run": _RUN,
             "task": task.name,
+            "nodes": task.nodes,
             "threads": task.threads,
             "memory_mb": math.ceil(self._memory / 2**20),
             "memory_request": memory_request,

@@ -15,6 +15,7 @@ class Task:
         after: The tasks that must be done first.
         checkpoint: The file from which an interrupted command resumes, if it keeps one.
         in_array: Whether it is one of many alike, which no other task needs, and so can go in a job array.
+        nodes: With more than one, the command is started by MPI, once on each.
     """
 
     name: str
@@ -25,3 +26,4 @@ class Task:
     threads: int = 1
     checkpoint: str | None = None
     in_array: bool = False
+    nodes: int = 1

@@ -58,8 +58,12 @@ class ClusterSettings(Section):
     queue: Name | None = Field(default=None, description="The partition or queue")
     account: Name | None = Field(default=None, description="The account to charge")
     wall_time: Duration = Field(default="12h", description="One job's time limit; a longer search takes several jobs")
-    threads: int | None = Field(default=None, ge=1, description="Threads of one search; else `search.threads`")
-    memory: Size | None = Field(default=None, description="One job's memory; else the engine's estimate")
+    threads: int | None = Field(
+        default=None, ge=1, description="A search's threads on each node; else `search.threads`"
+    )
+    nodes: int = Field(default=1, ge=1, description="Nodes that share each search, with an MPI rank on each")
+    mpiexec: Line = Field(default="mpiexec", description="What starts the ranks, given `-n NODES` and the command")
+    memory: Size | None = Field(default=None, description="A job's memory on each node; else the engine's estimate")
     memory_request: Literal["mem", "mem-per-cpu", "none"] | None = Field(
         default=None, description="How memory is asked for; else the first of these that the site takes"
     )

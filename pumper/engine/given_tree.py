@@ -8,7 +8,7 @@ from pumper.data.newick import parse_newick
 from pumper.data.tree import Tree, canonical
 from pumper.engine.analysis import Analysis
 from pumper.engine.fit import fit_all
-from pumper.engine.likelihood import DOUBLE, Likelihood
+from pumper.engine.likelihood import DOUBLE, SINGLE, Likelihood
 from pumper.engine.models import Model
 from pumper.engine.result import Result
 from pumper.engine.topology import ABSENT, from_tree, ladders, to_tree
@@ -39,7 +39,7 @@ def fit_tree(
         yield likelihood, score
 
 
-def open_result(analysis: Analysis, result: Result, precision: int = DOUBLE) -> Likelihood:
+def open_result(analysis: Analysis, result: Result, *, for_moves: bool = False) -> Likelihood:
     """The result of a search of this same analysis, with the models and the lengths that it ended on."""
     own = [canonical(parse_newick(newick)) for newick in result.details.get("partition_trees", [])]
     trees = [from_tree(tree, analysis.alignment.names) for tree in own or [result.tree]]
@@ -47,8 +47,8 @@ def open_result(analysis: Analysis, result: Result, precision: int = DOUBLE) -> 
         analysis.compressed,
         analysis.starting_models(result.details),
         trees,
-        precision=precision,
-        resources=analysis.resources,
+        precision=SINGLE if for_moves else DOUBLE,
+        resources=analysis.resources.for_moves() if for_moves else analysis.resources,
     )
 
 

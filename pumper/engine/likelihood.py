@@ -1,22 +1,22 @@
 """The likelihood of a tree: Python's handle on the compiled engine."""
 
-import os
 import tempfile
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Self
 
 import numpy as np
 
+from pumper.engine.away import Away
 from pumper.engine.lengths import Smoothing, fit_branches
-from pumper.engine.memory import available_memory, full_size, least_size, share_out
+from pumper.engine.memory import full_size, least_size
 from pumper.engine.models import Floats, Model
 from pumper.engine.patterns import CompressedPartition
-from pumper.engine.pieces import cut_partitions, demand_of, make_piece
+from pumper.engine.pieces import cut_partitions, deal_out, demand_of, make_piece
 from pumper.engine.planner import perform
 from pumper.engine.regraft import ROW
+from pumper.engine.resources import Resources, plan_cuts, plan_slots
 from pumper.engine.sides import KNOWN, SHAPED, forget
 from pumper.engine.state import TOTAL, TRIALS, Engine, LinkedSet, Trials
 from pumper.engine.team import SIGNAL_STRIDE, dismiss, run, serve
@@ -27,48 +27,16 @@ from pumper.kernels.compile import entry, routine
 from pumper.kernels.struct import Bytes, zeros
 
 SINGLE, DOUBLE = 4, 8
-_USABLE_SHARE = 0.8  # of the free memory; the interpreter, the alignment and parsimony need the rest
 _WORK_PER_CALL = 2e7  # rows of DNA in about a tenth of a second
 
 
-@dataclass(frozen=True)
-class Resources:
-    """What the engine may use. None of it changes a result.
-
-    Attributes:
-        memory: A cap on the likelihood buffers in bytes. None takes it from the memory that is available.
-        spill: A folder for vectors that do not fit, which are otherwise recomputed.
-        repeats: Whether sites that agree within a subtree are computed once.
-        neighbours: How many processes, this one included, divide the available memory.
-    """
-
-    threads: int = 1
-    memory: int | None = None
-    spill: Path | None = None
-    repeats: bool = True
-    neighbours: int = 1
-
-    def usable_threads(self) -> int:
-        """Threads spin while they wait, so more of them than there are cores would only get in each other's way."""
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return max(1, min(self.threads, cores))
-
-
-def buffer_range(partitions: Sequence[CompressedPartition], threads: int = 1) -> tuple[int, int]:
-    """The least bytes that a cap can be, and the bytes that avoid all recomputation."""
-    demands = [demand_of(partitions[cut.partition], cut, DOUBLE) for cut in cut_partitions(partitions, threads)]
-    return least_size(demands), full_size(demands)
-
-
-def plan_slots(partitions: Sequence[CompressedPartition], precision: int, resources: Resources) -> list[int]:
-    """The slots of each piece. Raises InputError if the cap is too small."""
-    demands = [
-        demand_of(partitions[cut.partition], cut, precision)
-        for cut in cut_partitions(partitions, resources.usable_threads())
+def buffer_range(partitions: Sequence[CompressedPartition], threads: int = 1, ranks: int = 1) -> tuple[int, int]:
+    """The least bytes that a cap can be, and the bytes that avoid all recomputation, on the rank that needs most."""
+    cuts = deal_out(partitions, ranks, threads) if ranks > 1 else cut_partitions(partitions, threads)
+    shares = [
+        [demand_of(partitions[cut.partition], cut, DOUBLE) for cut in cuts if cut.rank == rank] for rank in range(ranks)
     ]
-    if resources.memory is not None:
-        return share_out(demands, resources.memory)
-    return share_out(demands, max(least_size(demands), int(_USABLE_SHARE * available_memory() / resources.neighbours)))
+    return max(map(least_size, shares)), max(map(full_size, shares))
 
 
 @entry
@@ -109,6 +77,7 @@ class Likelihood:
         tree_of: Sequence[int] | None = None,
     ) -> None:
         resources = resources or Resources()
+        precision = DOUBLE if resources.device else precision
         self.partitions, self.models, self.trees, self.precision = (
             list(partitions),
             list(models),
@@ -117,7 +86,7 @@ class Likelihood:
         )
         self.tree_of = tree_of or [index if len(trees) > 1 else 0 for index in range(len(partitions))]
         self.rigid = np.zeros(trees[0].virtual, bool)  # by side: `smooth` leaves its branch alone
-        self.cuts = cut_partitions(partitions, resources.usable_threads())
+        self.cuts = plan_cuts(partitions, resources)
         self._trials = [
             Trials(width=len(model.row), patterns=len(partition.weights), model=np.empty_like(model.row))
             for partition, model in zip(partitions, models, strict=True)
@@ -132,21 +101,25 @@ class Likelihood:
                 precision,
                 slots,
                 repeats=resources.repeats,
+                elsewhere=bool(resources.device) or cut.rank != resources.rank,
             )
             for cut, slots in zip(self.cuts, plan_slots(partitions, precision, resources), strict=True)
         ]
         self._pieces_of: list[list[int]] = [[] for _ in partitions]
         for index, cut in enumerate(self.cuts):
             self._pieces_of[cut.partition].append(index)
-        owners, threads = [cut.thread for cut in self.cuts], self.cuts[-1].thread + 1
+        self.away = Away(resources, partitions, self.cuts, pieces)
+        owners = [cut.thread for cut in self.cuts]
+        threads = max(owners) + 1
         self.engine = Engine(
             pieces=pieces,
             linked_sets=linked_sets,
             num_sets=len(linked_sets),
             unlinked=len(linked_sets) > 1,
             perform=routine(perform),
+            exchange=self.away.exchange,
             threads=threads,
-            shares=np.searchsorted(owners, np.arange(threads + 1)).astype(np.int32),
+            shares=np.searchsorted(sorted(owners), np.arange(threads + 1)).astype(np.int32),
             order=np.lexsort([[cut.begin - cut.end for cut in self.cuts], owners]).astype(np.int32),
             signals=zeros((2 * threads + 1) * SIGNAL_STRIDE, np.int64),
         )
@@ -168,6 +141,7 @@ class Likelihood:
         if self._spill_file:
             self._spill_file.close()
         del self.engine
+        self.away.close()
 
     def _linked_set(self, index: int) -> LinkedSet:
         own = [number for number, cut in enumerate(self.cuts) if self.tree_of[cut.partition] == index]
@@ -197,6 +171,8 @@ class Likelihood:
         return file
 
     def check_spill(self) -> None:
+        """Raise what compiled code could not: a failure of the disk, and also of a device or of MPI."""
+        self.away.check()
         if self._spill_file and any(piece.spill_failed for piece in self.engine.pieces):
             raise PumperError(
                 f"Could not keep vectors in {self._spill_folder}: the disk is full or failing. "
@@ -219,12 +195,13 @@ class Likelihood:
     def score(self) -> float:
         total = _run_everywhere(self.engine, TOTAL)
         self.check_spill()
+        self.away.fetch_site_scores()
         return total
 
     def try_models(self, rows: Mapping[int, Floats], pause: Callable[[], object] = bool) -> dict[int, Floats]:
         """Score partitions under other models, given as (models, `Model.row`). Return (models, patterns) for each."""
         scores = {
-            partition: np.empty((len(own), len(self.partitions[partition].weights))) for partition, own in rows.items()
+            partition: np.zeros((len(own), len(self.partitions[partition].weights))) for partition, own in rows.items()
         }
         for partition, own in rows.items():
             self._trials[partition].rows, self._trials[partition].scores = own, scores[partition]
@@ -235,6 +212,7 @@ class Likelihood:
             _run_everywhere(self.engine, TRIALS)
             self.check_spill()
             pause()
+        self.away.add_up(scores.values())
         return scores
 
     def pattern_scores(self) -> list[Floats]:

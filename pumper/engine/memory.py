@@ -11,6 +11,7 @@ from typing import NamedTuple
 from pumper.errors import InputError
 
 POOL_SLOTS = 48  # for large and virtual sides, when memory is not short
+SPREAD_ADVICE = "To divide the vectors among nodes, use --mpi, or `cluster.nodes` in a project."
 _UNITS = {"": 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30, "T": 1 << 40}
 
 
@@ -58,7 +59,7 @@ def share_out(demands: Sequence[Demand], cap: int) -> list[int]:
     if cap < least:
         raise InputError(
             f"{format_size(cap)} is too little memory for this alignment. The least that will do is "
-            f"--memory {format_size(least)}, and {format_size(full)} avoids all recomputation."
+            f"--memory {format_size(least)}, and {format_size(full)} avoids all recomputation. {SPREAD_ADVICE}"
         )
     fraction = min(1.0, (cap - least) / (full - least))
     return [demand.fewest + int(fraction * (demand.most - demand.fewest)) for demand in demands]

@@ -11,7 +11,7 @@ from pumper.engine.patterns import CompressedPartition
 from pumper.engine.sides import EMPTY, KNOWN
 from pumper.engine.slots import FRESH, NOBODY
 from pumper.engine.state import LinkedSet, Piece, Trials
-from pumper.kernels.backend import backend
+from pumper.kernels.backend import Backend, backend
 from pumper.kernels.buffers import BLOCK, LANES, Layout, allocate, fixed_bytes, slot_bytes
 from pumper.kernels.struct import Ints, filled, padded, zeros
 
@@ -21,12 +21,13 @@ _SPARE_SLOTS = 2  # the middle node has three small sides
 
 
 class Cut(NamedTuple):
-    """The patterns `begin:end` of one partition, and the thread that has them."""
+    """The patterns `begin:end` of one partition, and the thread and the MPI rank that have them."""
 
     partition: int
     begin: int
     end: int
     thread: int
+    rank: int = 0
 
 
 def layout_of(partition: CompressedPartition, precision: int) -> Layout:
@@ -37,7 +38,7 @@ def _groups(partition: CompressedPartition) -> int:
     return math.ceil(partition.spec.categories / GROUP)
 
 
-def cut_partitions(partitions: Sequence[CompressedPartition], threads: int) -> list[Cut]:
+def cut_partitions(partitions: Sequence[CompressedPartition], threads: int, most_blocks: int = MAX_BLOCKS) -> list[Cut]:
     """Lay all blocks of patterns in a line, and give each thread an equally costly stretch of it."""
     costs = [len(part.taxa) * part.states * layout_of(part, 4).width * _groups(part) for part in partitions]
     share = sum(cost * len(partition.weights) for cost, partition in zip(costs, partitions, strict=True)) / threads
@@ -45,7 +46,7 @@ def cut_partitions(partitions: Sequence[CompressedPartition], threads: int) -> l
     spent = 0.0
     for index, (cost, partition) in enumerate(zip(costs, partitions, strict=True)):
         blocks = math.ceil(len(partition.weights) / BLOCK)
-        longest = BLOCK * math.ceil(blocks / math.ceil(blocks / MAX_BLOCKS))
+        longest = BLOCK * math.ceil(blocks / math.ceil(blocks / most_blocks))
         for begin in range(0, len(partition.weights), BLOCK):
             end = min(begin + BLOCK, len(partition.weights))
             thread = int((spent + cost * (end - begin) / 2) / share)
@@ -56,6 +57,23 @@ def cut_partitions(partitions: Sequence[CompressedPartition], threads: int) -> l
                 cuts.append(Cut(index, begin, end, thread))
     number = {thread: rank for rank, thread in enumerate(sorted({cut.thread for cut in cuts}))}
     return [cut._replace(thread=number[cut.thread]) for cut in cuts]
+
+
+def deal_out(
+    partitions: Sequence[CompressedPartition], ranks: int, threads: int, most_blocks: int = MAX_BLOCKS
+) -> list[Cut]:
+    """Deal equally costly stretches to every rank's threads, forth and back.
+
+    Ranks cannot take over each other's pieces, and repeats make some parts of the line cheaper than they look.
+    """
+    workers, blocks = ranks * threads, sum(math.ceil(len(partition.weights) / BLOCK) for partition in partitions)
+    rounds = math.ceil(blocks / (workers * most_blocks))
+    dealt = []
+    for cut in cut_partitions(partitions, workers * rounds, most_blocks):
+        turn, place = divmod(cut.thread, workers)
+        thread, rank = divmod(workers - 1 - place if turn % 2 else place, ranks)
+        dealt.append(cut._replace(thread=thread, rank=rank))
+    return dealt
 
 
 def demand_of(partition: CompressedPartition, cut: Cut, precision: int) -> Demand:
@@ -80,14 +98,20 @@ def make_piece(
     slots: int,
     *,
     repeats: bool,
+    elsewhere: bool = False,
 ) -> Piece:
+    """A piece whose vectors are `elsewhere`, on a device or with another rank, gets none here, and no kernels."""
     layout, taxa, sides = layout_of(partition, precision), len(partition.taxa), len(linked.tree.back)
     columns = slice(cut.begin, cut.end)
     small = taxa + _SPARE_SLOTS if slots == demand_of(partition, cut, precision).most else 0
     codes, weights, spec = partition.codes[:, columns], partition.weights[columns], partition.spec
+    here = (codes[:0], partition.masks, weights, 0) if elsewhere else (codes, partition.masks, weights, slots)
+    buffers = allocate(layout, *here, repeats=repeats, groups=_groups(partition))
+    buffers.slots = slots
     piece = Piece(
-        buffers=allocate(layout, codes, partition.masks, weights, slots, repeats=repeats, groups=_groups(partition)),
-        backend=backend(layout),
+        buffers=buffers,
+        backend=Backend() if elsewhere else backend(layout),
+        foreign=not slots,
         linked=linked,
         taxa=taxa,
         anchor=4 * int(partition.taxa[0]),

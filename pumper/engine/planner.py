@@ -88,7 +88,7 @@ def _do_job(piece: Piece, job: int, with_score: int) -> None:
             second, length = linked.tree.back[first], linked.tree.length[first]
         a, b = resolve(piece, first), resolve(piece, second)
         piece.used = a != EMPTY and b != EMPTY
-        if not piece.used:
+        if not piece.used or piece.foreign:
             return
         piece.extra = piece.offset[first] + piece.offset[second]
         if piece.size[a] < piece.size[b]:
@@ -99,7 +99,7 @@ def _do_job(piece: Piece, job: int, with_score: int) -> None:
         piece.pins[slot_a] -= 1
         piece.pins[slot_b] -= 1
         call(backend.table if job == TABLE else backend.score, buffers, slot_a, slot_b, length + piece.extra)
-    if piece.used and job >= TABLE:
+    if piece.used and job >= TABLE and not piece.foreign:
         call(backend.slope, buffers, with_score, 0, linked.length + piece.extra)
 
 
@@ -107,11 +107,11 @@ def perform(piece: Piece, job: int, with_score: int, _: float) -> None:
     """The routine behind `Engine.perform`. Results are left in `buffers.sums`, or for TRIALS in `trials.scores`."""
     trials, trying = piece.trials, job == TRIALS
     for row in range(trials.begin if trying else 0, trials.end if trying else 1):
-        if trying or piece.model_is_due:
+        if (trying or piece.model_is_due) and not piece.foreign:
             load_model(piece, at(trials.rows, row * trials.width) if trying else trials.model)
             piece.model_is_due = trying
         _do_job(piece, job, with_score)
-        if trying:
+        if trying and not piece.foreign:
             scores = at(trials.scores, row * trials.patterns + piece.first_pattern)
             for pattern in range(min(piece.buffers.patterns, trials.patterns - piece.first_pattern)):
                 scores[pattern] = piece.buffers.site_scores[pattern]

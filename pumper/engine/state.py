@@ -56,6 +56,7 @@ class Piece(Struct):
     buffers: Buffers
     backend: Backend
     linked: LinkedSet
+    foreign: int  # another MPI rank holds its vectors, and sends its sums
     taxa: int
     anchor: int  # the half-edge of some tip that has the partition
     bystander: int  # the subtree at hand, or the tree without it, has no taxon with the partition
@@ -115,6 +116,7 @@ class Engine(Struct):
     num_sets: int
     unlinked: int
     perform: int  # the address of planner.perform
+    exchange: int  # the address of a routine that fetches the foreign pieces' sums, or 0
     threads: int
     shares: Ints  # thread t has the pieces order[shares[t] : shares[t + 1]]
     order: Ints  # within a share the longest come first, so that a job ends on short ones

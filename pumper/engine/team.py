@@ -106,6 +106,10 @@ def run(engine: Engine, job: int) -> None:
     else:
         for index in range(engine.shares[1]):
             _perform(engine, index)
+    to_fetch = engine.exchange != 0
     for index in range(engine.num_sets):
         if engine.linked_sets[index].busy:
+            if to_fetch:
+                call(engine.exchange, engine, 0, 0, 0.0)
+                to_fetch = False
             _add_up(engine, engine.linked_sets[index])

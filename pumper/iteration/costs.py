@@ -24,6 +24,10 @@ def search(plan: Plan) -> float:
     return SEARCH * _millions(plan) * _share(plan) * EFFORT[plan.settings["search"]["effort"]]
 
 
+def selection(plan: Plan) -> float:
+    return 2 * SEARCH * _millions(plan) * _share(plan)
+
+
 def replicate(plan: Plan) -> float:
     return SEARCH * _millions(plan) * EFFORT[plan.settings["bootstrap"]["effort"]]
 

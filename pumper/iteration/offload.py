@@ -19,7 +19,7 @@ from pumper.cluster.tasks import Task
 from pumper.config import Config
 from pumper.config.cluster import ClusterSettings
 from pumper.engine.memory import format_size, parse_size
-from pumper.errors import PumperWarning
+from pumper.errors import InputError, PumperWarning
 from pumper.iteration.build import Build
 from pumper.iteration.stage import Step
 from pumper.iteration.stages import steps_of
@@ -90,18 +90,26 @@ class _BuildOwner:
         return self.build.folder
 
     def task_for(self, step: Step, settings: ClusterSettings) -> Task:
-        """Fit an engine command to its job. Neither threads nor memory change a result."""
+        """Fit an engine command to its job. Neither nodes, threads nor memory change a result."""
         task, search = task_of(step, self.build), self.config.search
         if task.command == "search":
             memory = search.memory
             if settings.memory and not memory:
                 # Not every site limits memory by a control group, which the engine would see by itself.
                 least, _ = self._buffers
+                if least > parse_size(settings.memory):
+                    raise InputError(
+                        f"The matrix is too large for a node's memory: its vectors need at least {format_size(least)} "
+                        f"there, and `cluster.memory` is {settings.memory}. Raise that, or `cluster.nodes`."
+                    )
                 memory = format_size(max(least, parse_size(settings.memory) - OVERHEAD_BYTES))
             task = replace(task, threads=settings.threads or search.threads, memory=memory)
+            task = replace(task, mpi=settings.nodes > 1 and not task.only_partition)
         outputs, after = list(step.writes), list(step.after)
-        in_array = step.stage.name in ("bootstrap", "gene")
-        return Task(step.name, task.arguments(), task.inputs, outputs, after, task.threads, task.checkpoint, in_array)
+        in_array, nodes = step.stage.name in ("bootstrap", "gene"), settings.nodes if task.mpi else 1
+        return Task(
+            step.name, task.arguments(), task.inputs, outputs, after, task.threads, task.checkpoint, in_array, nodes
+        )
 
     def finish(self, task: Task) -> None:
         for output in task.outputs:
@@ -138,7 +146,9 @@ class _BuildOwner:
         partitions = compress_partitions(
             matrix, read_partitions(self.build.iteration.partitions, matrix.num_sites), search.model
         )
-        return buffer_range(partitions, (cluster and cluster.threads) or search.threads)
+        return buffer_range(
+            partitions, (cluster and cluster.threads) or search.threads, cluster.nodes if cluster else 1
+        )
 
 
 def _run_of(build: Build, settings: ClusterSettings) -> Run:

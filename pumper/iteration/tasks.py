@@ -29,6 +29,7 @@ class EngineTask:
     checkpoint: str | None = None
     threads: int = 1
     memory: str | None = None
+    mpi: bool = False
 
     @property
     def inputs(self) -> list[str]:

@@ -91,12 +91,13 @@ class Search:
         if self._likelihood is None or kind != self._kind:
             self._close()
             partitions, models, tree_of = self.partitions, self.models, None
+            resources = self.resources if kind in ("device", "final") else self.resources.for_moves()
             if kind == "per site":
                 partitions, models, origins = split_by_rate(partitions, models, self._site_rates)
                 tree_of = origins if len(self.trees) > 1 else None
             precision = DOUBLE if kind == "final" else SINGLE
             opened = Likelihood(
-                partitions, models, self.trees, precision=precision, resources=self.resources, tree_of=tree_of
+                partitions, models, self.trees, precision=precision, resources=resources, tree_of=tree_of
             )
             self._likelihood, self._kind = self._open.enter_context(opened), kind
         return self._likelihood
@@ -111,7 +112,7 @@ class Search:
             while self.position.stage < len(stages):
                 stage = stages[self.position.stage]
                 if isinstance(stage, Fit):
-                    self._fit("gamma", stage.tolerance)
+                    self._fit("device" if self.resources.device else "gamma", stage.tolerance)
                 elif isinstance(stage, Climb):
                     self._climb(stage)
                 else:

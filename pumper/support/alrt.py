@@ -121,7 +121,7 @@ def sh_like_support(likelihood: Likelihood, sides: Ints, seed: int, progress: Pr
         quartets.scores = np.tile(own, 2 * len(chunk))
         _score_interchanges(likelihood.engine, quartets, len(chunk))
         likelihood.check_spill()
-        differences = quartets.scores.reshape(2 * len(chunk), -1) - own
+        differences = likelihood.away.completed(quartets.scores.reshape(2 * len(chunk), -1)) - own
         lead = -(differences @ weights).reshape(-1, 2).max(axis=1)
         chance = (differences.astype(np.float32) @ changes).reshape(len(chunk), 2, REPLICATES)
         ranked = np.sort(np.concatenate([chance, np.zeros_like(chance[:, :1])], axis=1), axis=1)

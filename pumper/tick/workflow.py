@@ -77,7 +77,7 @@ class SnakemakeTick:
 
     def __init__(self, config: Mapping[str, Any], *, main: bool, remote: bool) -> None:
         project = Project(Path(config.get("project", ".")))
-        name = os.environ[TICK_VARIABLE] if remote else config.get("tick", _OWN_TICK)
+        name = os.environ.get(TICK_VARIABLE, _OWN_TICK) if remote else config.get("tick", _OWN_TICK)
         os.environ[TICK_VARIABLE] = name
         self.tick = Tick(project, name)
         self._config, self._main = config, main

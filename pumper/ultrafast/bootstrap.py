@@ -7,7 +7,6 @@ import numpy as np
 from pumper.data.tree import Tree
 from pumper.engine.analysis import Analysis
 from pumper.engine.given_tree import open_result
-from pumper.engine.likelihood import SINGLE
 from pumper.engine.result import Result
 from pumper.engine.topology import Topology, copy_topology
 from pumper.search.constraint import constraint_splits
@@ -43,7 +42,7 @@ def ultrafast_bootstrap(
     """
     names = analysis.alignment.names
     splits = None if constraint is None else constraint_splits(analysis.restrict(constraint, "constraint"), names)
-    with open_result(analysis, result, SINGLE) as likelihood:
+    with open_result(analysis, result, for_moves=True) as likelihood:
         tree = likelihood.trees[0]
         fitch = make_fitch(analysis.compressed, copy_topology(tree), analysis.seed, splits)
         refresh(fitch)

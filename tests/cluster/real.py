@@ -42,6 +42,11 @@ def settings(scheduler="slurm", **changes):
     return login() | {"scheduler": scheduler, "workdir": workdir, "pumper": PRODUCT, "poll": "2s"} | changes
 
 
+def two_ranks(scheduler):
+    """The test cluster has one node, so SLURM is told to put both there."""
+    return {"nodes": 2, "options": ["--nodes=1"] if scheduler == "slurm" else []}
+
+
 def jump_host():
     """The test cluster's sshd can be its own jump host."""
     return "{user}@{host}:{port}".format(**login())
@@ -50,7 +55,7 @@ def jump_host():
 def set_up(folder):
     folder.mkdir(exist_ok=True)
     (folder / "matrix.phy").touch()
-    configure(folder, alignment="matrix.phy", cluster=settings())
+    configure(folder, alignment="matrix.phy", cluster=settings(**two_ranks("slurm")))
     ended = pumper_process("cluster", "setup", folder)
     assert ended.status == 0, ended.err
     return ended.out

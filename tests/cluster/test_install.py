@@ -50,4 +50,9 @@ def test_the_cluster_gets_every_library_that_the_engine_imports():
     sources += [package / "cli" / f"{name}.py" for name in ("main", "engine", "console", "bars")]
     text = "".join(path.read_text() for path in sources)
     imported = {"".join(found) for found in re.findall(r"(?m)^ *(?:import (\w+)|from (\w+)\S* import )", text)}
-    assert "numba" in imported and imported - sys.stdlib_module_names <= {"pumper", *ENGINE_LIBRARIES}
+    assert "numba" in imported and imported - sys.stdlib_module_names <= {
+        "pumper",
+        "mpi4py",
+        "pyopencl",
+        *ENGINE_LIBRARIES,
+    }

@@ -134,6 +134,15 @@ def test_without_a_host_jobs_are_submitted_here(tmp_path, local):
     real.check_each_ran_once("slurm", project)
 
 
+@both_schedulers
+def test_a_search_is_an_mpi_job(tmp_path, local, scheduler):
+    project = on_cluster(tmp_path, scheduler, **real.two_ranks(scheduler), mpiexec="mpiexec -prepend-rank")
+    tick(project)
+    assert best_tree(project) == best_tree(local)
+    assert re.findall(r"\[(\d)\] Log-likelihood", (project.logs / "000/search-01.log").read_text()) == ["0"]
+    real.check_each_ran_once(scheduler, project)
+
+
 def test_snakemakes_executor_takes_the_heavy_stages_alone(tmp_path, local):
     project = ready_project(tmp_path, search=ONE_START)
     log = real.run_with_executor(project)

@@ -59,6 +59,20 @@ def test_the_trees_of_loci_are_updated_as_jobs_just_as_here(mock, project, tmp_p
     assert [row["task"] for row in job_rows(project)].count("gene-01") == 2
 
 
+def test_a_search_on_several_nodes_asks_for_them(mock, project):
+    configure(project.folder, cluster=mock.settings(pumper=str(mock.home / "engine"), nodes=3, threads=2))
+    queue_jobs(mock, project)
+    start, search = (path.read_text() for path in sorted(mock.home.glob("pumper/*/jobs/*/1/job.sh"), reverse=True))
+    assert {"--nodes=3", "--ntasks=3", "--cpus-per-task=2"} <= set(re.findall("#SBATCH (.*)", search))
+    assert re.search("exec mpiexec -n 3 .* search .* --mpi", search) and "--nodes=1" in start and "mpiexec" not in start
+
+
+def test_a_matrix_too_large_for_a_node_says_so(mock, project):
+    configure(project.folder, cluster=mock.settings(pumper=str(mock.home / "engine"), memory="10K"))
+    ended = pumper("run", project.folder)
+    assert ended.status == 2 and "too large for a node" in ended.err and "`cluster.nodes`" in ended.err
+
+
 def test_ssh_settings_without_a_host_are_refused(project):
     configure(project.folder, cluster={"scheduler": "slurm", "user": "me"})
     ended = pumper("run", project.folder)

@@ -1,11 +1,13 @@
 """Small simulated analyses, and their scores by the naive reference."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
 
 from pumper.data.alignment import Alignment, Partition
 from pumper.data.tree import unroot
+from pumper.engine.likelihood import Resources
 from pumper.engine.patterns import compress_partitions
 from pumper.engine.protein import MATRICES
 from pumper.engine.topology import copy_topology, from_tree, to_tree
@@ -65,6 +67,14 @@ def prepare(tree, alignment, partitions, model=None, *, mode="linked", seed=0, i
         lengths = [tree.length * random.uniform(0.5, 2, tree.num_nodes) for _ in compressed]
         trees = [from_tree(replace(tree, length=length), alignment.names) for length in lengths]
     return compressed, random_models(compressed, seed, relative_rates=mode == "scaled"), trees
+
+
+@functools.cache
+def opencl():
+    """The resources of the other back end. Here that is PoCL, which runs on the CPU."""
+    from pumper.engine.opencl.device import Device
+
+    return Resources(device=Device())
 
 
 def copies(trees):

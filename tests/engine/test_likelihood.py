@@ -9,7 +9,7 @@ from pumper.engine.topology import to_tree
 from pumper.errors import InputError, PumperError
 from pumper.simulate.sequences import simulate_alignment
 from pumper.simulate.trees import ladder_tree
-from tests.engine.cases import as_protein, copies, gappy, mixed, prepare, reference_scores
+from tests.engine.cases import as_protein, copies, gappy, mixed, opencl, prepare, reference_scores
 from tests.reference.likelihood import log_likelihood
 
 
@@ -21,6 +21,9 @@ def assert_agrees(tree, alignment, partitions, model=None, **options):
         assert likelihood.score() == pytest.approx(expected.sum(), rel=1e-11)
     with Likelihood(*setup, precision=SINGLE) as likelihood:
         assert likelihood.score() == pytest.approx(expected.sum(), rel=2e-6)
+    with Likelihood(*setup, resources=opencl()) as likelihood:
+        np.testing.assert_allclose(likelihood.site_scores(), expected, rtol=1e-9, atol=1e-11)
+        assert likelihood.score() == pytest.approx(expected.sum(), rel=1e-11)
 
 
 @pytest.mark.parametrize("terms", ["", "+G", "+I", "+I+G+F"])

@@ -54,6 +54,7 @@ STAGES = (
         parts=lambda plan: ONCE if plan.selects_models else [],
         reads=(*GIVEN, "kept/*"),
         writes=CHOICE,
+        seconds=costs.selection,
     ),
     Stage(
         "start",
