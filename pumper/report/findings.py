@@ -19,7 +19,7 @@ def closing_line(summary: Mapping[str, Any]) -> str | None:
     root, count = summary["root"], summary["num_suspects"]
     suspects = f"{_counted(count, 'suspect')} ({summary['num_strong_suspects']:,} strong)" if count else "No suspects"
     excluded = f"{_counted(summary['num_excluded'], 'record')} excluded by you"
-    removed = f", {summary['num_removed_suspects']:,} removed as suspects" if summary["num_removed_suspects"] else ""
+    removed = f", {summary['num_removed_suspects']:,} removed as suspect" if summary["num_removed_suspects"] else ""
     advice = f": it divides {root['divides'][1]}" if root["divides"] else ""
     advice += "; name an outgroup" if root["confidence"] == "uncertain" and root["method"] != "outgroup" else ""
     return (

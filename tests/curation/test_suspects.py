@@ -52,6 +52,12 @@ def test_sequences_swapped_between_real_families_are_flagged(name, tmp_path):
     assert found >= 9 and strong >= 4 and others <= 0.03 * len(corpus.tips) and strong_others < 1
 
 
+def test_lone_members_of_families_with_slow_genes_are_not_accused(tmp_path):
+    """Nothing is strong, so `suspects.remove` takes nothing."""
+    suspects = Corpus.load(tmp_path, "monocots").judge()[1]
+    assert len(suspects) <= 3 and all(suspect.grade == "weak" for suspect in suspects)
+
+
 def test_clean_data_have_no_suspects_even_as_fragments():
     assert not find_suspects(REPORT.tree, TIPS, GENES)
     rows = GENES["a"].rows.copy()
