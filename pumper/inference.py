@@ -6,6 +6,7 @@ from typing import Any
 
 from pumper.data.alignment import Partition
 from pumper.data.newick import parse_newick
+from pumper.data.splits import topology_key
 from pumper.data.text import write_text
 from pumper.data.tree import Tree
 from pumper.engine.analysis import Analysis
@@ -82,23 +83,30 @@ def infer_tree(
         backbone=backbone,
         checkpoints=checkpoints,
     )
-    details = result.details | ({"selection": choice} if choice else {})
+    if choice:
+        result.details["selection"] = choice
     if not ufboot:
-        return Result(result.tree, details)
-    if (
-        earlier
-        and previous
-        and "taxa" in previous
-        and details["search"] == "update"
-        and _models(previous) == _models(details)
-    ):
-        earlier = earlier.renamed(unchanged_taxa(analysis, previous))
+        return result
+    return _bootstrapped(analysis.heeding(checkpoints.heed), result, ufboot, constraint, previous, earlier)
+
+
+def _bootstrapped(
+    analysis: Analysis,
+    result: Result,
+    replicates: int,
+    constraint: Tree | None,
+    previous: dict[str, Any] | None,
+    earlier: State | None,
+) -> BootstrappedResult:
+    """The earlier bootstrap carries over to an update under the same models and the same constraint."""
+    obeyed = constraint and topology_key(constraint)
+    if earlier and previous and "taxa" in previous and result.details["search"] == "update":
+        is_alike = _models(previous) == _models(result.details) and previous["ufboot"].get("constraint") == obeyed
+        earlier = earlier.renamed(unchanged_taxa(analysis, previous)) if is_alike else None
     else:
         earlier = None
-    trees, state, explored = ultrafast_bootstrap(
-        analysis.heeding(checkpoints.heed), result, ufboot, constraint=constraint, earlier=earlier
-    )
-    details["ufboot"] = {"explored": explored, **state.as_data()}
+    trees, state, explored = ultrafast_bootstrap(analysis, result, replicates, constraint=constraint, earlier=earlier)
+    details = result.details | {"ufboot": {"explored": explored, "constraint": obeyed, **state.as_data()}}
     labelled = analysis.result(with_support(result.tree, trees.support(result.tree)), details)
     return BootstrappedResult(labelled.tree, labelled.details, trees)
 

@@ -284,9 +284,7 @@ def compare(
 
 
 def compile(
-    everything: Annotated[
-        bool, Option("--all", help="Also the kernels for protein, for one rate a site and for `auto`.")
-    ] = False,
+    everything: Annotated[bool, Option("--all", help="Also the kernels for protein.")] = False,
 ) -> None:
     """Compile the engine ahead of its first use."""
     from pumper.cli.warm import compile_engine

@@ -21,10 +21,10 @@ _ROWS = {"a": "AACCGGTTA", "b": "AACCGGTAA", "c": "ACCAGTTAC", "d": "ACGAGTCAC",
 
 
 def compile_engine(*, everything: bool = False) -> None:
-    """Compile what aligning, dating, species trees and a DNA search under gamma need, or every model's too."""
+    """Compile what aligning, dating, species trees and any analysis of DNA need, or that of protein too."""
     update_alignment(_ROWS)  # which runs all of its compiled code, also what finding suspects shares
     routine(inspect.unwrap(serve))  # the toy is too small for a second thread
-    for model in ["GTR+G", "GTR", "LG+G", "LG"] if everything else ["GTR+G"]:
+    for model in ["GTR+G", "GTR", "LG+G", "LG"] if everything else ["GTR+G", "GTR"]:
         rows = {name: row + "EQLF" * model.startswith("LG") for name, row in _ROWS.items()}
         analysis = Analysis(Alignment.from_sequences(rows), model=model)
         result = infer_tree(analysis, effort=Effort.FAST, ufboot=10)

@@ -89,19 +89,23 @@ def test_a_branch_that_no_gene_speaks_for_gets_no_support(lengths):
     assert values[1] > 95 and (values[0] < 70 or lengths != "unlinked")
 
 
+@pytest.mark.filterwarnings("ignore:The start tree breaks")
 def test_every_replicate_obeys_the_constraint():
     _, alignment, _ = gappy(14, seed=2, widths=(40,), missing=0)
     constraint = parse_newick("((t1,t2,t3),(t4,t5),t6,t7);")
-    result = pumper.search_tree(alignment, constraint=constraint, ufboot=200)
+    free = pumper.search_tree(alignment, ufboot=200)
+    result = pumper.extend_tree(alignment, free, constraint=constraint, ufboot=200)
+    assert result.details["ufboot"]["explored"] == 1
     assert all(splits(constraint) <= splits(each, among=constraint.names) for each in result.bootstrap_trees)
     assert len({frozenset(splits(each)) for each in result.bootstrap_trees}) > 20
 
 
+@pytest.mark.filterwarnings("ignore:2 of 199 tips")
 def test_updates_explore_near_the_change_and_agree_with_a_fresh_bootstrap():
     alignment = simulate_alignment(unroot(birth_death_tree(200, seed=3, height=0.4)), 500, seed=3)
     result = pumper.search_tree(alignment.take(alignment.names[1:195]), ufboot=500)
-    for end in range(196, 201):
-        names = alignment.names[end == 196 and 1 : end] if end < 200 else alignment.names[2:]
+    for first, end in ((1, 196), (0, 197), (0, 199), (2, 200)):  # the first taxon is the one that trees are rooted at
+        names = alignment.names[first:end]
         result = pumper.Result(result.tree, json.loads(json.dumps(result.details)))
         result = pumper.extend_tree(alignment.take(names), result, ufboot=500)
         assert 0 < result.details["ufboot"]["explored"] < 0.6
