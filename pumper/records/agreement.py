@@ -13,7 +13,6 @@ from typing import Any, NamedTuple, TypeVar
 
 from sqlalchemy import Connection
 
-from pumper.curation.lineages import higher_taxa
 from pumper.genbank.species import Tip
 from pumper.records.candidates import Candidate
 from pumper.records.reasons import Cause, Reason
@@ -200,9 +199,8 @@ class Agreement:
         """Each species' higher taxa, down to its genus."""
         lineages = {}
         for species in self.candidates:
-            above = higher_taxa(species, ((step.rank, step.name) for step in self.tips[species].lineage))
-            end = next((depth for depth, (rank, _) in enumerate(above, 1) if rank == "genus"), len(above))
-            lineages[species] = tuple(name for _, name in above[:end])
+            names, genus = [step.name for step in self.tips[species].lineage[:-1]], species.partition(" ")[0]
+            lineages[species] = tuple(names[: names.index(genus) + 1] if genus in names else names)
         return lineages
 
     @cached_property
