@@ -62,7 +62,7 @@ def test_searches_side_by_side_divide_the_cores_and_the_free_memory(monkeypatch)
     assert shares == [(2, 1), (4, 3)] and verdict.threads_of("align-cytb", 12) == 6
     partitions = Analysis(MATRIX).compressed
     least, full = likelihood.buffer_range(partitions)
-    monkeypatch.setattr(likelihood, "available_memory", lambda: 2 * full)
+    monkeypatch.setattr("pumper.engine.resources.available_memory", lambda: 2 * full)
     alone, shared = (likelihood.plan_slots(partitions, 8, likelihood.Resources(neighbours=count)) for count in (1, 2))
     assert least < 0.8 * full and sum(shared) < sum(alone)
 
