@@ -19,7 +19,7 @@ GENOME = 10_000
 
 _KEYS = ("cds", "rrna", "misc_rna", "d-loop", "ncrna", "misc_feature", "gene", "intron")
 _NO_NAME = re.compile(
-    r"(?i)^(hypothetical|unknown|unnamed|putative)|\b(contains?|similar|is|are|by|the|with|from|not)\b|.{81}"
+    r"(?i)^(hypothetical|unknown|unnamed|putative)|\b(contains?|similar|is|are|by|the|with|within|from|not)\b|.{81}"
 )
 """Matches a label that is vague, or a remark."""
 _SYMBOL_IN_TITLE = re.compile(r"\(([A-Za-z][\w.-]{1,19})\) (?:pseudo)?gene|\b([A-Za-z]*[A-Z0-9][\w.-]+) gene\b")

@@ -8,6 +8,7 @@ from pumper.align.exemplars import choose_exemplars
 from pumper.data.text import write_text
 from pumper.errors import InputError
 from pumper.genbank.markers import GeneNames
+from pumper.genbank.pieces import known_markers
 from pumper.records.loci import FEWEST_SPECIES, MOST_SPELLINGS, Locus, choose
 
 RIVAL_SHARE = 0.2
@@ -27,8 +28,10 @@ def first_genes(loci: Sequence[Locus], folder: Path, *, by_name_only: bool) -> d
         )
     genes: dict[str, dict[str, Any]] = {}
     for locus in chosen:
-        names = GeneNames(locus.name)
-        extra = [each for each in (locus.label, *locus.spellings) if each and not names.named_by(each, names.genome)]
+        # A known marker's name is either known already, or would bring in that other marker's records.
+        taken = [GeneNames(locus.name), *known_markers().values()]
+        labels = filter(None, (locus.label, *locus.spellings))
+        extra = [label for label in labels if not any(names.named_by(label, names.genome) for names in taken)]
         genes[locus.name] = {"names": list(dict.fromkeys(extra))[:MOST_SPELLINGS]} if extra else {}
         rivals = sum(len(other.species) for other in loci if other.label == locus.label and other is not locus)
         if locus.named_by != "annotation" or rivals >= RIVAL_SHARE * len(locus.species):
