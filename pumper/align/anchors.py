@@ -27,7 +27,7 @@ class Block(NamedTuple):
     shift: int
 
 
-class Words:
+class IndexedSequence:
     """A sequence that is ready to be laid on a template."""
 
     def __init__(self, sequence: str) -> None:
@@ -36,7 +36,7 @@ class Words:
         self.codes, self.words = base_codes(bases), kmers(bases)
 
 
-class Template(Words):
+class Template(IndexedSequence):
     @cached_property
     def _places(self) -> np.ndarray:
         """Where each word is, or -1 if it is absent or repeated."""
@@ -45,7 +45,7 @@ class Template(Words):
         places[self.words[places[self.words] != index]] = places[-1] = -1
         return places
 
-    def blocks(self, other: Words) -> list[Block]:
+    def blocks(self, other: IndexedSequence) -> list[Block]:
         """Return the gapless blocks that a sequence shares with the template, in order."""
         places = self._places[other.words]
         starts = np.flatnonzero(places >= 0)
@@ -66,7 +66,7 @@ class Template(Words):
             blocks.append(block._replace(start=blocks.pop().start) if joins else block)
         return blocks
 
-    def compare(self, other: Words) -> tuple[int, int]:
+    def compare(self, other: IndexedSequence) -> tuple[int, int]:
         """Return the differences, and the sites at which both have a base."""
         differences = sites = 0
         for start, end, shift in self.blocks(other):
@@ -78,7 +78,7 @@ class Template(Words):
 
     def without_introns(self, sequence: str) -> str:
         """Cut out the long insertions that a gene has against a spliced template."""
-        other, exons, done = Words(sequence), [], 0
+        other, exons, done = IndexedSequence(sequence), [], 0
         for left, right in pairwise(self.blocks(other)):
             if (length := left.shift - right.shift) >= SHORTEST_INTRON:
                 start = self._splice_site(other, left, right)
@@ -86,7 +86,7 @@ class Template(Words):
                 done = start + length
         return "".join([*exons, sequence[done:]])
 
-    def _splice_site(self, other: Words, left: Block, right: Block) -> int:
+    def _splice_site(self, other: IndexedSequence, left: Block, right: Block) -> int:
         """Return the intron's start that leaves most matches. The usual ends, GT and AG, count as three."""
         length, low = left.shift - right.shift, left.end - WORD
         high = max(right.start + WORD - length, low)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 from xml.etree import ElementTree
 
-Standing = Literal["queued", "running", "held", "blocked", "stuck"]
+QueueState = Literal["queued", "running", "held", "blocked", "stuck"]
 
 
 class Listed(NamedTuple):
@@ -17,7 +17,7 @@ class Listed(NamedTuple):
     """
 
     job_id: str
-    state: Standing
+    state: QueueState
     reason: str = ""
     cluster: str = ""
 
@@ -70,7 +70,7 @@ _HELD = {"RESV_DEL_HOLD", "REQUEUE_HOLD", "SPECIAL_EXIT"}
 _WAITING = {"PENDING", "REQUEUED", "REQUEUE_FED"}
 
 
-def _slurm_standing(state: str, reason: str) -> tuple[Standing, str]:
+def _slurm_state(state: str, reason: str) -> tuple[QueueState, str]:
     if state in _HELD:
         return "held", state
     if state == "PENDING" and re.fullmatch("job.requeued.in.held.state", reason):  # how SLURM 22 shows it
@@ -88,7 +88,7 @@ def _parse_squeue(text: str) -> dict[str, Listed]:
             cluster = line.removeprefix("cluster=")
         elif row := re.fullmatch(r"(\d+(?:_(\d+))?)\|(\w+)\|([^|]*)\|(.*)", line):
             job_id, index, state, reason, name = row.groups()
-            listed = Listed(job_id, *_slurm_standing(state, reason), cluster)
+            listed = Listed(job_id, *_slurm_state(state, reason), cluster)
             jobs.setdefault(f"{name}.{index}" if index else name, listed)
     return jobs
 

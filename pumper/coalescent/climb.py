@@ -101,11 +101,11 @@ class Climber:
         """Take a subtree from the first node of a path to its last branch, by one interchange for each node passed."""
         nodes = list(path)
         for here, there, onward in zip(nodes, nodes[1:], nodes[2:], strict=False):
-            (aside,) = self.sides[there].keys() - {here, onward}
-            moving, left = self.sides[here].pop(subtree), self.sides[there].pop(aside)
-            del self.sides[subtree][here], self.sides[aside][there]
+            (sibling,) = self.sides[there].keys() - {here, onward}
+            moving, left = self.sides[here].pop(subtree), self.sides[there].pop(sibling)
+            del self.sides[subtree][here], self.sides[sibling][there]
             self._join(there, subtree, moving)
-            self._join(here, aside, left)
+            self._join(here, sibling, left)
             self._join(here, there, moving | self.sides[there][onward])
 
     def _new_node(self) -> int:

@@ -28,7 +28,7 @@ ASTRAY_AND_ESTRANGED = 1.3  # it is away from its family, and its relatives are 
 OUTCAST = 2  # it is firmly apart from a family that holds together, or farther from its genus than families are
 
 
-class Group(NamedTuple):
+class HigherTaxon(NamedTuple):
     """A higher taxon, whose tips are numbered from `start` to before `end`."""
 
     taxon: Taxon
@@ -72,20 +72,22 @@ class Doubt(NamedTuple):
         return self.others is not None and self.others > max(UNLIKE_THE_REST * self.ratio, ANY_STRANGER)
 
 
-def groups_of(tips: Sequence[Tip]) -> list[list[Group]]:
+def groups_of(tips: Sequence[Tip]) -> list[list[HigherTaxon]]:
     """Return each tip's higher taxa, narrowest first. The tips must be sorted by lineage."""
     spans: dict[Lineage, list[int]] = {}
     for number, tip in enumerate(tips):
         for depth in range(len(tip.lineage)):
             spans.setdefault(tip.lineage[: depth + 1], [number, 0])[1] = number + 1
-    groups = {lineage: Group(lineage[-1], *span) for lineage, span in spans.items()}
+    groups = {lineage: HigherTaxon(lineage[-1], *span) for lineage, span in spans.items()}
     return [[groups[tip.lineage[:depth]] for depth in range(len(tip.lineage), 0, -1)] for tip in tips]
 
 
 class Relatives:
     """Judges one gene's sequences against the taxonomy and the tree."""
 
-    def __init__(self, gene: Divergence, tips: Sequence[Tip], groups: list[list[Group]], placement: Placement) -> None:
+    def __init__(
+        self, gene: Divergence, tips: Sequence[Tip], groups: list[list[HigherTaxon]], placement: Placement
+    ) -> None:
         self.gene, self.tips, self.groups, self.placement = gene, tips, groups, placement
         self.unplaced = np.array([not tip.lineage for tip in tips])
         self.usual = self._usual_distances(np.flatnonzero(gene.rows >= 0))
@@ -141,7 +143,7 @@ class Relatives:
                 return Doubt(family.taxon, compared(foreigner), None, ratio)
         return None
 
-    def _limit(self, tip: int, doubt: Doubt, far: float, family: Group | None) -> float:
+    def _limit(self, tip: int, doubt: Doubt, far: float, family: HigherTaxon | None) -> float:
         """Return the ratio below which a doubt stands. `family` is the tip's own, if the stranger is of another.
 
         A stranger is also nearer than a relative if it has evolved more slowly. That is so in every gene, and does not
@@ -173,14 +175,14 @@ def _ratio(pairs: Pairs, stranger: int, relative: int) -> float | None:
     return near / max(far, 1e-9) if np.isfinite(near + far) else None
 
 
-def _nearest_outside(distance: Table, group: Group) -> int | None:
+def _nearest_outside(distance: Table, group: HigherTaxon) -> int | None:
     outside = distance.copy()
     outside[group.start : group.end] = np.inf
     nearest = int(outside.argmin())
     return nearest if np.isfinite(outside[nearest]) else None
 
 
-def _near_relative(distance: Table, group: Group) -> int | None:
+def _near_relative(distance: Table, group: HigherTaxon) -> int | None:
     inside = distance[group.start : group.end]
     known = int(np.isfinite(inside).sum())
     passed_over = int(known >= LARGE_GROUP)

@@ -29,7 +29,7 @@ ORDINARY_VARIATION = 0.02
 """A distance within a species that is no objection by itself."""
 
 
-class Standing(NamedTuple):
+class Judgement(NamedTuple):
     """Why a candidate is in doubt, if it is, and a `note` on what could not be told.
 
     A `variant` is outvoted, but is clearly nearer to its conspecifics than to any other species.
@@ -40,7 +40,7 @@ class Standing(NamedTuple):
     note: str = ""
 
 
-_UNOPPOSED = Standing()
+_UNOPPOSED = Judgement()
 
 
 class Case(NamedTuple):
@@ -75,7 +75,7 @@ class Agreement:
         self._used: dict[str, Any] = {}
         self._witnesses: dict[str, list[Candidate]] = {}
         self._cases: dict[int, Case | None] = {}
-        self._standings: dict[int, Standing] = {}
+        self._judgements: dict[int, Judgement] = {}
         self._representatives: dict[str, Candidate] = {}
         self._spreads: dict[tuple[str, ...], list[str]] = {}
 
@@ -83,45 +83,49 @@ class Agreement:
         if self._used.keys() != self._stored.keys():
             memos.remember(self.connection, *self._memo, self._used)
 
-    def standing(self, species: str, candidate: Candidate) -> Standing:
-        if candidate.record.id not in self._standings:
-            self._standings[candidate.record.id] = self._judge(species, candidate)
-        return self._standings[candidate.record.id]
+    def judge(self, species: str, candidate: Candidate) -> Judgement:
+        if candidate.record.id not in self._judgements:
+            self._judgements[candidate.record.id] = self._judge(species, candidate)
+        return self._judgements[candidate.record.id]
 
-    def judged(self, candidate: Candidate) -> Standing:
-        """Return a candidate's standing if it has been asked for, and else no objection."""
-        return self._standings.get(candidate.record.id, _UNOPPOSED)
+    def judged(self, candidate: Candidate) -> Judgement:
+        """Return a candidate's judgement if it has been asked for, and else no objection."""
+        return self._judgements.get(candidate.record.id, _UNOPPOSED)
 
-    def _judge(self, species: str, candidate: Candidate) -> Standing:
+    def _judge(self, species: str, candidate: Candidate) -> Judgement:
         if candidate.forced:
-            return Standing()
+            return Judgement()
         if (case := self._case(species, candidate)) is None:
-            return Standing(note="" if self._witnesses_of(species, candidate) else "no other record can confirm it")
+            return Judgement(note="" if self._witnesses_of(species, candidate) else "no other record can confirm it")
         relatives = self._relatives(species)
         question = [candidate, case.rival, *(self._representative(name) for name, _, _ in relatives)]
 
+        is_slight = case.distance <= ORDINARY_VARIATION and not case.outvoted
+
         def consult(sequences: list[str]) -> Any:
-            from pumper.records.disputes import Relative, consult
+            from pumper.records.disputes import Relative, Ruling, consult, has_foreign_twin
 
             others = [Relative(sequence, *each[1:]) for sequence, each in zip(sequences[2:], relatives, strict=True)]
+            if is_slight and not has_foreign_twin(sequences[0], sequences[1], case.distance, others):
+                return Ruling(None, None, False)
             return consult(sequences[0], sequences[1], case.distance, others)
 
-        stray, twin, apart = self._answer(question, [case.distance, relatives], consult)
+        stray, twin, apart = self._answer(question, [case.distance, is_slight, relatives], consult)
         rival = case.rival.record.accession
         like = f", and is nearly the same as {relatives[twin][0]}" if stray == 0 and twin is not None else ""
         if case.outvoted and apart:
-            return Standing(Cause.OUTVOTED.of(case.theirs[0], case.distance, rival, like))
+            return Judgement(Cause.OUTVOTED.of(case.theirs[0], case.distance, rival, like))
         if case.outvoted and case.distance > ORDINARY_VARIATION / 2:
-            return Standing(Cause.VARIANT.of(case.theirs[0], case.distance, rival), variant=True)
+            return Judgement(Cause.VARIANT.of(case.theirs[0], case.distance, rival), variant=True)
         if case.distance <= ORDINARY_VARIATION and (twin is None or relatives[twin][2]):
-            return Standing()  # Short of a match in another genus, so small a difference is too little to go on.
+            return Judgement()  # Short of a match in another genus, so small a difference is too little to go on.
         if stray == 0:
-            return Standing(Cause.STRAY.of(rival, case.distance, like))
+            return Judgement(Cause.STRAY.of(rival, case.distance, like))
         if stray is None and apart and case.theirs[1] > case.ours[1]:
-            return Standing(Cause.OUTNUMBERED.of(case.theirs[1], case.distance, rival))
+            return Judgement(Cause.OUTNUMBERED.of(case.theirs[1], case.distance, rival))
         if stray is None and apart:
-            return Standing(note=f"it differs by {case.distance:.1%} from {rival}, and their relatives cannot decide")
-        return Standing()
+            return Judgement(note=f"it differs by {case.distance:.1%} from {rival}, and their relatives cannot decide")
+        return Judgement()
 
     def _case(self, species: str, candidate: Candidate) -> Case | None:
         if candidate.record.id not in self._cases:

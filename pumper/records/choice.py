@@ -30,8 +30,8 @@ class Choice:
         self.samples = self._specimens(per_species) if self.several else [self.best | self._common_voucher()]
 
     def _sound(self, gene: str, candidate: Candidate, *, variants: bool = False) -> bool:
-        standing = self.judges[gene].standing(self.species, candidate)
-        return standing.objection is None or (variants and standing.variant)
+        judgement = self.judges[gene].judge(self.species, candidate)
+        return judgement.objection is None or (variants and judgement.variant)
 
     def _best(self, gene: str) -> Candidate:
         candidates = self.candidates[gene]
@@ -102,8 +102,8 @@ class Choice:
                     yield gene, each, self._shortfall(gene, each, picks)
 
     def _merit(self, gene: str, pick: Candidate) -> Reason:
-        hit, standing = pick.hit, self.judges[gene].standing(self.species, pick)
-        notes = [standing.note or str(standing.objection or "")]
+        hit, judgement = pick.hit, self.judges[gene].judge(self.species, pick)
+        notes = [judgement.note or str(judgement.objection or "")]
         notes += ["its reading frame is broken"] if hit.breaks else []
         cause = Cause.SAMPLE if self.several else Cause.BEST if pick is self.best[gene] else Cause.SAME_VOUCHER
         facts = hit.bases, hit.place, str(hit.method), hit.similarity, "".join(f"; {note}" for note in notes if note)

@@ -5,7 +5,7 @@ from functools import lru_cache
 from statistics import median
 from typing import NamedTuple
 
-from pumper.align.anchors import Template, Words
+from pumper.align.anchors import IndexedSequence, Template
 
 FEWEST_SITES = 80
 FEWEST_DIFFERENCES = 4
@@ -20,7 +20,7 @@ NEAREST_KIN = 6
 WITHIN_SPECIES = 0.05
 """How far apart a species' sequences may be, where no relative gives a scale."""
 
-_words = lru_cache(maxsize=200)(Words)
+_indexed = lru_cache(maxsize=200)(IndexedSequence)
 
 
 class Witness(NamedTuple):
@@ -93,7 +93,7 @@ def _distances(subject: Witness, witnesses: Sequence[Witness]) -> tuple[dict[int
         if witness.sequence == subject.sequence:
             distances[index] = 0.0
             continue
-        differences, sites = template.compare(_words(witness.sequence))
+        differences, sites = template.compare(_indexed(witness.sequence))
         if sites < (_overlap(subject, witness) - 2 * FEWEST_SITES) / 4:
             distances[index], differences = ALIEN, FEWEST_DIFFERENCES
         elif sites >= FEWEST_SITES:
@@ -151,9 +151,16 @@ def consult(first: str, second: str, distance: float, relatives: Sequence[Relati
     return Ruling(stray, twins[stray], True)
 
 
+def has_foreign_twin(first: str, second: str, distance: float, relatives: Sequence[Relative]) -> bool:
+    """Say whether `consult` could find the first to be the twin of another genus. This costs under half as much."""
+    template = Template(_shared_stretch(first, second)[0])
+    counts = (template.compare(_indexed(relative.sequence)) for relative in relatives if not relative.congener)
+    return any(sites and differences / sites <= min(distance / 4, TWIN) for differences, sites in counts)
+
+
 def _shared_stretch(first: str, second: str) -> tuple[str, str]:
     """Cut both to their overlap, since a gene's parts evolve at different rates."""
-    blocks = Template(first).blocks(_words(second))
+    blocks = Template(first).blocks(_indexed(second))
     if not blocks or blocks[-1].end - blocks[0].start < FEWEST_SITES:
         return first, second
     low, high = blocks[0], blocks[-1]
@@ -165,7 +172,7 @@ def _to_relatives(sides: tuple[str, str], relatives: Sequence[Relative]) -> list
     templates = [Template(side) for side in sides]
     rows: list[dict[int, float]] = [{}, {}]
     for index, relative in enumerate(relatives):
-        counts = [template.compare(_words(relative.sequence)) for template in templates]
+        counts = [template.compare(_indexed(relative.sequence)) for template in templates]
         most = max(sites for _, sites in counts)
         if most >= max(FEWEST_SITES, min(map(len, sides)) / 2):
             for row, (differences, sites) in zip(rows, counts, strict=True):

@@ -20,7 +20,7 @@ from pumper.errors import PumperWarning
 from pumper.search.commands import run_search
 from pumper.search.plans import Effort
 from pumper.selection.candidates import Criterion, Depth, Fitter
-from pumper.selection.merging import Group, merge_groups
+from pumper.selection.merging import MergedPartition, merge_groups
 from pumper.selection.ranking import rank_models, under_gamma
 from pumper.selection.result import ModelSelection
 
@@ -87,15 +87,15 @@ def run_selection(
 
 def _choose(
     analysis: Analysis, models: Sequence[Model], trees: Sequence[Topology], merge: bool, criterion: Criterion
-) -> list[Group]:
+) -> list[MergedPartition]:
     alone = len(models) == 1 or analysis.lengths is Lengths.UNLINKED
     elsewhere = _parameters(analysis) * (len(models) - 1) // len(models)
 
     def fitter_of(partition: CompressedPartition) -> Fitter:
         return Fitter(analysis, partition, criterion, alone, elsewhere)
 
-    free: list[Group] = []
-    kept: list[Group] = []
+    free: list[MergedPartition] = []
+    kept: list[MergedPartition] = []
     for index, (given, partition) in enumerate(zip(analysis.all_partitions, analysis.compressed, strict=True)):
         fitter, own = fitter_of(partition), given.model or "DNA"
         is_whole, names_matrix = is_whole_model(own), own.upper() not in DATA_TYPES
@@ -105,7 +105,7 @@ def _choose(
         # Proteins are compared under their best matrix, and DNA under GTR, which all the others are part of.
         plain = (each for each in ranked if each.model.spec.gamma and not each.model.spec.invariant)
         gamma = first if spec.alphabet is DNA else next(plain, first)
-        (kept if names_matrix else free).append(Group((index,), fitter, gamma, ranked))
+        (kept if names_matrix else free).append(MergedPartition((index,), fitter, gamma, ranked))
     return kept + (merge_groups(free, fitter_of) if merge else free)
 
 
@@ -135,7 +135,7 @@ def _criteria(analysis: Analysis, score: float, criterion: Criterion) -> dict[st
     return {"parameters": parameters, **{str(each): each.penalty(parameters, sites) - 2 * score for each in Criterion}}
 
 
-def _rows(name: str, group: Group) -> Iterator[dict[str, Any]]:
+def _rows(name: str, group: MergedPartition) -> Iterator[dict[str, Any]]:
     best = group.ranked[0].score
     total = sum(math.exp((best - candidate.score) / 2) for candidate in group.ranked)
     for candidate in group.ranked:

@@ -21,7 +21,7 @@ _CHANCE = 1.5  # what a parameter that a selection would leave out costs a pair 
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class MergedPartition:
     """One or more partitions under one model.
 
     Attributes:
@@ -36,11 +36,13 @@ class Group:
     ranked: list[Candidate]
 
 
-def merge_groups(groups: list[Group], fitter_of: Callable[[CompressedPartition], Fitter]) -> list[Group]:
+def merge_groups(
+    groups: list[MergedPartition], fitter_of: Callable[[CompressedPartition], Fitter]
+) -> list[MergedPartition]:
     live, order = dict.fromkeys(groups), itertools.count()
-    queue: list[tuple[float, int, Group, Group, Group | None]] = []
+    queue: list[tuple[float, int, MergedPartition, MergedPartition, MergedPartition | None]] = []
 
-    def offer(gain: float, one: Group, other: Group, joined: Group | None = None) -> None:
+    def offer(gain: float, one: MergedPartition, other: MergedPartition, joined: MergedPartition | None = None) -> None:
         if gain > 0:
             heapq.heappush(queue, (-gain, next(order), one, other, joined))
 
@@ -66,27 +68,29 @@ def merge_groups(groups: list[Group], fitter_of: Callable[[CompressedPartition],
     return list(live)
 
 
-def _losses(group: Group, others: list[Group]) -> dict[Group, float]:
+def _losses(group: MergedPartition, others: list[MergedPartition]) -> dict[MergedPartition, float]:
     """What a group's log-likelihood loses under the model of each other one with the same kind of data."""
     alike = [other for other in others if other.fitter.partition.states == group.fitter.partition.states]
     scores = group.fitter.scores([group.gamma.model, *(other.gamma.model for other in alike)], group.gamma.tree)
     return dict(zip(alike, np.maximum(scores[0] - scores[1:], 1e-3).tolist(), strict=True))
 
 
-def _saving(one: Group, other: Group) -> float:
+def _saving(one: MergedPartition, other: MergedPartition) -> float:
     """The most that the criterion is likely to gain from the parameters that a merger spares."""
     simpler = min(one, other, key=lambda group: group.ranked[0].parameters)
     spared = simpler.ranked[0].parameters
     return simpler.fitter.penalty(spared) + _CHANCE * max(0, simpler.gamma.parameters - spared) + _SLACK
 
 
-def _guessed_gain(one: Group, other: Group, loss: float, other_loss: float) -> float:
+def _guessed_gain(one: MergedPartition, other: MergedPartition, loss: float, other_loss: float) -> float:
     """Were both likelihoods parabolas, a compromise would lose `parabolic`. A third of that errs on the safe side."""
     parabolic = loss * other_loss / (loss + other_loss)
     return _saving(one, other) - 2 * parabolic / 3
 
 
-def _join(one: Group, other: Group, fitter_of: Callable[[CompressedPartition], Fitter]) -> Group:
+def _join(
+    one: MergedPartition, other: MergedPartition, fitter_of: Callable[[CompressedPartition], Fitter]
+) -> MergedPartition:
     larger = max(one, other, key=lambda group: len(group.fitter.partition.sites))
     sites = np.sort(np.concatenate([group.fitter.partition.sites for group in (one, other)]))
     model = larger.gamma.model
@@ -95,4 +99,4 @@ def _join(one: Group, other: Group, fitter_of: Callable[[CompressedPartition], F
     gamma = fitter.fit(
         fitter.start(model.spec, model), larger.gamma.tree, Depth.LENGTHS if fitter.alone else Depth.MODEL
     )
-    return Group(tuple(sorted(one.members + other.members)), fitter, gamma, [])
+    return MergedPartition(tuple(sorted(one.members + other.members)), fitter, gamma, [])

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from pumper.align.anchors import Template, Words, lay_out
+from pumper.align.anchors import IndexedSequence, Template, lay_out
 from pumper.align.codon_gaps import keep_frame
 from pumper.align.update import update_alignment
 from pumper.data.alignment import Alignment
@@ -62,6 +62,8 @@ def test_anchors_count_the_true_differences_across_an_indel(seed):
     one = dna(800, seed)
     other = "".join(random.Random(at).choice("ACGT") if at % 17 == seed else base for at, base in enumerate(one))
     true = sum(a != b for a, b in zip(one[100:], other[100:], strict=True))
-    differences, sites = Template(one).compare(Words(other[100:400] + "ACCA" + other[400:] + dna(200, "flank")))
+    differences, sites = Template(one).compare(
+        IndexedSequence(other[100:400] + "ACCA" + other[400:] + dna(200, "flank"))
+    )
     assert true - 3 <= differences <= true + 1 and 660 <= sites <= 705
     assert lay_out([one[:300], other[500:], one[200:600], dna(100, "apart")]) == [0, 500, 200, 800]

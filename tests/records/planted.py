@@ -7,7 +7,7 @@ from contextlib import closing
 
 import yaml
 
-from pumper.align.anchors import Template, Words
+from pumper.align.anchors import IndexedSequence, Template
 from pumper.genbank.flatfile import read_entries
 from tests.needs import shared
 from tests.projects import configure
@@ -66,7 +66,7 @@ class Corpus:
         cut = {}
         for name, sequence in theirs.items():
             if name != accession and len(sequence) > limit:
-                blocks = Template(sequence).blocks(Words(theirs[accession]))
+                blocks = Template(sequence).blocks(IndexedSequence(theirs[accession]))
                 start = min(max(blocks[0].shift, 0), len(sequence) - limit) if blocks else 0
                 cut[name] = sequence[start : start + limit]
         records = [self._record(name, name, sequence, authors=submitters[name]) for name, sequence in cut.items()]
