@@ -135,6 +135,7 @@ def test_the_example_is_valid_and_so_are_its_comments(tmp_path):
     text = (ROOT / "config" / "config.yaml").read_text()
     head, _, comments = text.partition("\n#\n")
     (tmp_path / "taxdump").mkdir()
+    (tmp_path / "checklist.tsv").write_text("name\taccepted\nEmys europaea\tEmys orbicularis\n")
     config = load(tmp_path, head + "\n" + re.sub(r"(?m)^# ", "", comments))
     assert config.source and config.search == load(tmp_path, text).search
 

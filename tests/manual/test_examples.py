@@ -33,7 +33,7 @@ NOT_RUN = (
     r"make (demo|test|test-cpus|lint|bench)\b.*",
     r"python3 -m venv \S+",
     r"source \S+/bin/activate",
-    r"pip install \.",
+    r"pip install (\.|'\.\[\w+\]')",
     r"(\.venv/bin/)?python (-m benchmarks\.|benchmarks/).*",
     r"pumper cluster (setup|check|cancel) DIR",
 )
@@ -81,7 +81,7 @@ def render_job_template(text):
     settings = ClusterSettings.model_validate(values, context={"folder": Path.cwd()})
     task = Task("bootstrap-001", ["search"], [], [], [])
     job = Job.following(None, task, "run")
-    assert "--qos=low" in Scripts(settings, Site("run", "pumper"), 1).render(job, task, [])
+    assert "--qos=low" in Scripts(settings, Site("run", ["pumper"], "tag"), 1).render(job, task, [])
 
 
 def follow(page, folder, ncbi):
