@@ -1,12 +1,11 @@
 """Searching, extending and scoring trees, with the engine commands' options as keywords."""
 
 from collections.abc import Iterable, Sequence
-from enum import StrEnum
-from numbers import Integral
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 
+from pumper.api.arguments import as_choice, as_count, as_tree, wrong_type
 from pumper.data.alignment import Alignment, Partition
 from pumper.data.given_trees import GivenTrees
 from pumper.data.tree import Tree
@@ -26,7 +25,6 @@ from pumper.support.rogues import Rogues, rogues_among
 
 EffortName = Literal["fast", "default", "thorough"]
 LengthsName = Literal["linked", "scaled", "unlinked"]
-Choice = TypeVar("Choice", bound=StrEnum)
 
 
 def search_tree(
@@ -49,8 +47,8 @@ def search_tree(
     With `ufboot`, the result is a `BootstrappedResult`. `merge` goes with the model `auto`.
     """
     analysis = _analysis(alignment, partitions, model, branch_lengths, seed, threads, memory, progress)
-    constraint = None if constraint is None else _tree("constraint", constraint)
-    level, replicates = _choice("effort", effort, Effort), _count("ufboot", ufboot, 0)
+    constraint = None if constraint is None else as_tree("constraint", constraint)
+    level, replicates = as_choice("effort", effort, Effort), as_count("ufboot", ufboot, 0)
     return infer_tree(analysis, constraint=constraint, effort=level, merge=merge, ufboot=replicates)
 
 
@@ -77,12 +75,12 @@ def extend_tree(
     analysis = _analysis(alignment, partitions, model, branch_lengths, seed, threads, memory, progress)
     return infer_tree(
         analysis,
-        start=_tree("earlier", earlier),
+        start=as_tree("earlier", earlier),
         previous=earlier.details if isinstance(earlier, Result) else None,
-        constraint=None if constraint is None else _tree("constraint", constraint),
-        effort=_choice("effort", effort, Effort),
+        constraint=None if constraint is None else as_tree("constraint", constraint),
+        effort=as_choice("effort", effort, Effort),
         merge=merge,
-        ufboot=_count("ufboot", ufboot, 0),
+        ufboot=as_count("ufboot", ufboot, 0),
     )
 
 
@@ -102,7 +100,7 @@ def score_tree(
     """Fit the model and the branch lengths of a topology. `support` labels its branches with SH-like support."""
     analysis = _analysis(alignment, partitions, model, branch_lengths, seed, threads, memory, progress)
     previous = tree.details if isinstance(tree, Result) else None
-    given = _tree("tree", tree)
+    given = as_tree("tree", tree)
     return run_evaluation(with_models(analysis, given), given, previous=previous, support=support)
 
 
@@ -121,14 +119,14 @@ def select_models(
 ) -> ModelSelection:
     """Rank each partition's candidate models on a tree, by default that of a fast search, as `pumper models` does."""
     analysis = _analysis(alignment, partitions, None, branch_lengths, seed, threads, memory, progress)
-    given = None if tree is None else _tree("tree", tree)
-    return rank_all(analysis, given, merge=merge, criterion=_choice("criterion", criterion, Criterion))
+    given = None if tree is None else as_tree("tree", tree)
+    return rank_all(analysis, given, merge=merge, criterion=as_choice("criterion", criterion, Criterion))
 
 
 def find_rogues(bootstrap_trees: Iterable[Tree], *, tree: Result | Tree | None = None) -> Rogues:
     """List the taxa whose wandering costs most support, as `pumper rogues` does."""
-    trees = [_tree("bootstrap_trees", each) for each in bootstrap_trees]
-    return rogues_among(trees, None if tree is None else _tree("tree", tree))
+    trees = [as_tree("bootstrap_trees", each) for each in bootstrap_trees]
+    return rogues_among(trees, None if tree is None else as_tree("tree", tree))
 
 
 def _analysis(
@@ -143,46 +141,23 @@ def _analysis(
 ) -> Analysis:
     """Check what the command line's parser and the file readers would have checked."""
     if not isinstance(alignment, Alignment):
-        raise _wrong_type("alignment", alignment, "read_alignment or alignment_from_biopython")
+        raise wrong_type("alignment", alignment, "read_alignment or alignment_from_biopython")
     if not alignment.rows.size:
         raise InputError(f"The alignment has {alignment.num_taxa} taxa and {alignment.num_sites} sites, so no data.")
     if partitions is not None:
         _check_partitions(partitions, alignment.num_sites)
-    resources = Resources(_count("threads", threads, 1), None if memory is None else parse_size(str(memory)))
-    lengths = _choice("branch_lengths", branch_lengths, Lengths)
-    seed, given = _count("seed", seed, 0), GivenTrees(alignment.names)
+    resources = Resources(as_count("threads", threads, 1), None if memory is None else parse_size(str(memory)))
+    lengths = as_choice("branch_lengths", branch_lengths, Lengths)
+    seed, given = as_count("seed", seed, 0), GivenTrees(alignment.names)
     return Analysis(alignment, partitions, model, lengths, seed, resources, progress or silent, given=given)
 
 
 def _check_partitions(partitions: Sequence[Partition], num_sites: int) -> None:
     if not isinstance(partitions, Sequence) or not all(isinstance(part, Partition) for part in partitions):
-        raise _wrong_type("partitions", partitions, "read_partitions")
+        raise wrong_type("partitions", partitions, "read_partitions")
     sites = np.sort(np.concatenate([[], *(part.sites for part in partitions)]))
     if not np.array_equal(sites, np.arange(num_sites)) or not all(len(part.sites) for part in partitions):
         raise InputError(
             f"The partitions must hold each of the alignment's {num_sites} sites once, counted from 0, and none may be "
             f"empty. These hold {len(sites)}. Check that they belong to this alignment."
         )
-
-
-def _tree(argument: str, value: Result | Tree) -> Tree:
-    if not isinstance(value, Result | Tree):
-        raise _wrong_type(argument, value, "read_tree, parse_newick or tree_from_biopython")
-    return value.tree if isinstance(value, Result) else value
-
-
-def _choice(argument: str, value: str, choices: type[Choice]) -> Choice:
-    try:
-        return choices(str(value).lower())
-    except ValueError:
-        raise InputError(f"`{argument}` must be one of {', '.join(choices)}, not {value!r}.") from None
-
-
-def _count(argument: str, value: int, least: int) -> int:
-    if not isinstance(value, Integral) or value < least:
-        raise InputError(f"`{argument}` must be a whole number of {least} or more, not {value!r}.")
-    return int(value)
-
-
-def _wrong_type(argument: str, value: object, makers: str) -> TypeError:
-    return TypeError(f"`{argument}` cannot be a {type(value).__module__}.{type(value).__name__}. Use {makers}.")

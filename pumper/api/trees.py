@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 
-from pumper.api.inference import _count, _tree, _wrong_type
+from pumper.api.arguments import as_count, as_tree, wrong_type
 from pumper.coalescent.species_tree import run_species_tree
 from pumper.data.rooting import root_tree
 from pumper.data.text import FilePath
@@ -35,17 +35,17 @@ def date_tree(
     table = read_calibrations(calibrations) if isinstance(calibrations, str | os.PathLike) else list(calibrations)
     for each in table:
         if not isinstance(each, Calibration):
-            raise _wrong_type("calibrations", each, "read_calibrations or Calibration")
+            raise wrong_type("calibrations", each, "read_calibrations or Calibration")
     if earlier is not None and not (isinstance(earlier, Result) and "smoothing" in earlier.details):
         raise InputError("`earlier` must be a result of `date_tree`.")
-    given, names = _tree("tree", tree), _names(outgroup)
+    given, names = as_tree("tree", tree), _names(outgroup)
     return run_dating(
         root_tree(given, names) if names else given,
         table,
-        _count("sites", sites, 1),
+        as_count("sites", sites, 1),
         lineages={tip: _names(taxa) for tip, taxa in (lineages or {}).items()},
         earlier=earlier,
-        seed=_count("seed", seed, 0),
+        seed=as_count("seed", seed, 0),
         progress=progress or silent,
     )
 
@@ -60,10 +60,10 @@ def species_tree(
 ) -> Result:
     """Find the tree that shares most quartets with the trees of independent loci, as `pumper species-tree` does."""
     return run_species_tree(
-        [_tree("gene_trees", tree) for tree in gene_trees],
+        [as_tree("gene_trees", tree) for tree in gene_trees],
         min_support=min_support,
         outgroup=_names(outgroup),
-        seed=_count("seed", seed, 0),
+        seed=as_count("seed", seed, 0),
         progress=progress or silent,
     )
 

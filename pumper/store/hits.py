@@ -78,9 +78,10 @@ def load_hits(connection: Connection, gene: str) -> list[StoredHit]:
 
 def load_sequences(connection: Connection, gene: str, record_ids: Sequence[int]) -> list[str]:
     """Return what each of the records holds of the gene."""
-    query = select(hits.c.record_id, hits.c.sequence).where(hits.c.gene == gene)
+    # Asked once or twice for each species, where building the statement would take longer than answering it.
     found: dict[int, str] = {}
     for start in range(0, len(record_ids), BATCH):
-        batch = hits.c.record_id.in_(record_ids[start : start + BATCH])
-        found.update(connection.execute(query.where(batch)).tuples().all())
+        batch = record_ids[start : start + BATCH]
+        query = f"SELECT record_id, sequence FROM hits WHERE gene = ? AND record_id IN ({','.join('?' * len(batch))})"
+        found.update(connection.exec_driver_sql(query, (gene, *batch)).tuples().all())
     return [found[id_] for id_ in record_ids]

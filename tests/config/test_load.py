@@ -137,7 +137,9 @@ def test_the_example_is_valid_and_so_are_its_comments(tmp_path):
     (tmp_path / "taxdump").mkdir()
     (tmp_path / "checklist.tsv").write_text("name\taccepted\nEmys europaea\tEmys orbicularis\n")
     config = load(tmp_path, head + "\n" + re.sub(r"(?m)^# ", "", comments))
-    assert config.source and config.search == load(tmp_path, text).search
+    new_defaults = {"model", "merge", "branch_lengths"}  # as `pumper init` writes them
+    shown, usual = (each.search.model_dump(exclude=new_defaults) for each in (config, load(tmp_path, text)))
+    assert config.source and shown == usual and config.search.model == "auto"
 
 
 def test_the_schema_is_current():

@@ -16,7 +16,7 @@ from unittest import mock
 import pytest
 
 from pumper.cluster.jobs import Job
-from pumper.cluster.scripts import Scripts, Site
+from pumper.cluster.scripts import Scripts, Site, Wanted
 from pumper.cluster.tasks import Task
 from pumper.config.cluster import ClusterSettings
 from pumper.simulate.clade import GENES, simulate_clade
@@ -36,6 +36,7 @@ NOT_RUN = (
     r"pip install (\.|'\.\[\w+\]')",
     r"(\.venv/bin/)?python (-m benchmarks\.|benchmarks/).*",
     r"pumper cluster (setup|check|cancel) DIR",
+    r"snakemake .*--(executor|profile|workflow-profile) .*",  # tests/cluster runs it on a real SLURM
 )
 README, TUTORIAL = PAGES[0], CHECKOUT / "docs" / "tutorial.md"
 
@@ -81,7 +82,8 @@ def render_job_template(text):
     settings = ClusterSettings.model_validate(values, context={"folder": Path.cwd()})
     task = Task("bootstrap-001", ["search"], [], [], [])
     job = Job.following(None, task, "run")
-    assert "--qos=low" in Scripts(settings, Site("run", ["pumper"], "tag"), 1).render(job, task, [])
+    (sent,) = Scripts(settings, Site("run", ["pumper"], "tag"), 1, 0).submissions([Wanted(job, task, [])], "mem")
+    assert "--qos=low" in sent.script
 
 
 def follow(page, folder, ncbi):
