@@ -14,7 +14,7 @@ test: .venv/installed
 # The oldest also gets bounds checks, whose message pytest would lose if it captured the descriptors.
 ENGINE_TESTS := tests/kernels tests/engine tests/search tests/support/test_evaluate.py \
 	tests/align/test_overlap.py tests/align/test_band.py tests/align/test_update.py --deselect tests/kernels/test_warm_tick.py \
-	--deselect tests/engine/test_device.py --deselect tests/engine/test_ranks.py
+	--deselect tests/engine/test_device.py --deselect tests/engine/test_ranks.py -k "not iqtree"
 test-cpus: .venv/installed
 	NUMBA_CPU_NAME=generic PUMPER_CHECK_BOUNDS=1 $(BIN)/pytest --capture=sys $(ENGINE_TESTS) & generic=$$!; \
 	if grep -qsw avx2 /proc/cpuinfo; then NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= $(BIN)/pytest $(ENGINE_TESTS); fi; \
