@@ -13,8 +13,8 @@ import numpy as np
 
 from pumper.engine.likelihood import DOUBLE, Likelihood
 from pumper.engine.models import Floats, Model
-from pumper.kernels.struct import Bytes
 
+BRANCH_SHARE = 1 / 30  # of a fit's tolerance, for each branch
 _MAX_STEPS = 40
 _MEASURE_EVERY = 6  # steps between fresh measurements of the curvature
 _LARGE_SCORE = 50_000
@@ -144,15 +144,13 @@ def fit_all(
     *,
     scaled: bool,
     smoothed: bool = False,
-    near: Bytes | None = None,
     pause: Callable[[], object] = bool,
 ) -> float:
     """Fit lengths and models in turn until a round gains less than `tolerance`, and return the score.
 
-    `smoothed` says that the lengths are nearly right already. With `near`, they are right except at those nodes, and
-    the others are fitted only if the model then moves.
+    `smoothed` says that the lengths are nearly right already.
     """
-    per_branch = tolerance / 30
+    per_branch = tolerance * BRANCH_SHARE
     if not smoothed:
         likelihood.smooth(max(per_branch, 0.01), 2, pause=pause)
     score = likelihood.score()
@@ -163,8 +161,8 @@ def fit_all(
         # Lengths that hardly followed the model's last, larger step would not follow this one.
         if gained < tolerance and (present := likelihood.score()) - score < tolerance:
             return present
-        gained = likelihood.smooth(per_branch, 4, near, pause).sum()
-        previous, score, near = score, likelihood.score(), None
+        gained = likelihood.smooth(per_branch, 4, pause=pause).sum()
+        previous, score = score, likelihood.score()
         if score - previous < tolerance:
             break
     return score

@@ -41,8 +41,7 @@ def write_details(prefix: str | Path, details: dict[str, Any]) -> None:
 def read_details(path: str | Path) -> dict[str, Any]:
     """Read the `PREFIX.json` of an earlier search or evaluation.
 
-    It tells which rows have changed since: by their hashes under `taxa`, or else by their names under `changed`
-    and `removed`.
+    It tells which rows have changed since: by their hashes under `taxa`, or else by their names under `changed`.
     """
     try:
         details = json.loads(read_text(path, what="earlier result"))

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # After a change in one of these settings the earlier optimum says little, so the whole tree is searched.
 MOVE_THE_OPTIMUM = {"model", "merge", "branch_lengths", "partitions", "constraint", "constraint_rank"}
+# In a ready alignment these change with every new row, which `update.min_new` is there to hold back.
+FOLLOW_THE_CELLS = {"matrix", "sites"}
 
 
 class Options(NamedTuple):

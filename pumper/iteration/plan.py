@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 from pumper.config import Config
 from pumper.config.records import RecordsConfig
 from pumper.errors import InputError
-from pumper.iteration.build import Build, Changes, Options, Plan
+from pumper.iteration.build import FOLLOW_THE_CELLS, Build, Changes, Options, Plan
 from pumper.iteration.contents import Contents, compare, describe
 from pumper.iteration.inputs import Inputs
 from pumper.iteration.loci import find_loci, gene_updates
@@ -20,8 +20,6 @@ from pumper.store.layout import Project
 from pumper.version import RELEASE
 
 FEWEST_TAXA = 4
-# In a ready alignment these change with every new row, which `update.min_new` is there to hold back.
-FOLLOW_THE_CELLS = {"matrix", "sites"}
 
 
 @dataclass(frozen=True)

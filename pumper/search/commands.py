@@ -19,7 +19,7 @@ from pumper.search.plans import FINAL_TOLERANCE, Effort, Fit, Stage, fresh_plan,
 from pumper.search.start import build_start
 
 _UPDATE_LIMIT = 0.25  # with a larger share of new taxa, all of the tree is disturbed
-_SLIGHT = 0.02  # with a smaller one, most branches keep their lengths
+_SLIGHT = 0.02  # with a smaller one, the model and most lengths stay as they are
 
 
 def run_parsimony(analysis: Analysis, *, start: Tree | None = None, constraint: Tree | None = None) -> Result:
@@ -44,12 +44,12 @@ def _new_taxa(analysis: Analysis, placed: set[str], previous: dict[str, Any]) ->
     return np.flatnonzero(new).astype(np.int32)
 
 
-def _is_slight(previous: dict[str, Any], new_share: float, constraint: Tree | None) -> bool:
-    """Whether all that has changed lies at a few known taxa.
+def _is_slight(previous: dict[str, Any], taxa: int, constraint: Tree | None) -> bool:
+    """Whether all that has changed since everything was last fitted lies at a few known taxa.
 
     Hashes cannot tell that, since the start tree may have been edited, and a constraint may have moved any taxon.
     """
-    return "changed" in previous and not previous.get("removed") and new_share <= _SLIGHT and constraint is None
+    return previous.get("changed_since_fit", taxa) <= _SLIGHT * taxa and constraint is None
 
 
 def _update_stages(analysis: Analysis, previous: dict[str, Any], effort: Effort) -> list[Stage]:
@@ -82,7 +82,7 @@ def run_search(
         search.new_taxa = _new_taxa(analysis, set(kept), previous)
         if len(search.new_taxa) <= _UPDATE_LIMIT * fitch.tree.tips:
             stages, kind = _update_stages(analysis, previous, effort), "update"
-            search.is_slight = _is_slight(previous, len(search.new_taxa) / fitch.tree.tips, constraint)
+            search.is_slight = _is_slight(previous, fitch.tree.tips, constraint)
     if backbone and backbone < 1 and kind == "fresh":
         stages, search.backbone = with_backbone(stages), backbone
     if fitch.tree.tips < 4:
@@ -106,6 +106,8 @@ def run_search(
 
     work = {"subtrees_tried": search.position.tried, "moves": search.position.moves, "resumed": bool(snapshot)}
     details = {**analysis.describe(search.models, score), "search": kind, "effort": str(effort), **work}
+    if previous and not search.unsettled.all():
+        details["changed_since_fit"] = previous["changed_since_fit"]
     if len(search.trees) > 1:
         trees = (to_tree(own, analysis.alignment.names)[0] for own in search.trees)
         details["partition_trees"] = [format_newick(tree, digits=LENGTH_DIGITS) for tree in trees]

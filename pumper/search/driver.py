@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pumper.engine.analysis import Analysis
-from pumper.engine.fit import fit_all, scaled_tolerance
+from pumper.engine.fit import BRANCH_SHARE, fit_all, scaled_tolerance
 from pumper.engine.likelihood import DOUBLE, SINGLE, Likelihood
 from pumper.engine.models import Floats, Model
 from pumper.engine.site_rates import assign_rates, split_by_rate
@@ -106,7 +106,7 @@ class Search:
         return self._engine("per site" if self._per_site else "gamma")
 
     def run(self, stages: Sequence[Stage], tolerance: float) -> float:
-        """Carry out the stages that remain, fit everything to within `tolerance`, and return the log-likelihood."""
+        """Carry out the stages that remain, fit what is unsettled to within `tolerance`, and return the score."""
         with self._open:
             self._mark_safe()
             while self.position.stage < len(stages):
@@ -119,7 +119,11 @@ class Search:
                     self._anneal(stage)
                 self.position.stage, self.position.round = self.position.stage + 1, 0
                 self._mark_safe()
-            return self._fit("final", tolerance)
+            if self.unsettled.all():
+                return self._fit("final", tolerance)
+            likelihood = self._engine("final")
+            likelihood.smooth(tolerance * BRANCH_SHARE, 4, self.unsettled, lambda: self._pause("Fitting", 0, None))
+            return likelihood.score()
 
     def _fit(self, kind: str, tolerance: float) -> float:
         likelihood = self._engine(kind)
@@ -128,7 +132,6 @@ class Search:
             tolerance,
             scaled=self.analysis.scaled,
             smoothed=self.position.stage > 0 and not self._per_site,
-            near=self.unsettled if kind == "final" else None,
             pause=lambda: self._pause("Fitting the model", 0, None),
         )
         self.models, self._site_rates[:], self.unsettled[:] = list(likelihood.models), 0, 1

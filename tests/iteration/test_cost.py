@@ -12,6 +12,8 @@ from pumper.data.tree import prune, tips_in_order
 from pumper.engine import given_tree
 from pumper.simulate.sequences import simulate_supermatrix
 from pumper.simulate.trees import birth_death_tree
+from pumper.store.files import read_json
+from pumper.store.iteration_folder import IterationFolder
 from pumper.store.layout import Project
 from pumper.support import incremental
 from tests.projects import SMALL_SEARCH, configure, ready_project, tick
@@ -59,6 +61,17 @@ def test_support_is_tested_near_the_changes_and_in_full_under_scratch(tmp_path, 
     assert (off := errors(project)).mean() < 1 and off.max() <= 15
     tick(project, "--scratch")
     assert tested[-1] == 198 - 3
+
+
+def test_the_model_is_fitted_again_once_slight_changes_add_up(tmp_path):
+    project, shapes = Project(tmp_path), []
+    configure(tmp_path, alignment="matrix.phy", search=ONE_TREE)
+    for count in (194, 196, 198):
+        write_phylip(MATRIX.take(NAMES[:count]), tmp_path / "matrix.phy")
+        tick(project)
+        shapes.append(read_json(IterationFolder(project.latest).fits)[0]["result"]["partitions"][0]["alpha"])
+        errors(project)  # which holds the score against that of a full fit
+    assert shapes[1] == pytest.approx(shapes[0], rel=1e-12) and shapes[2] != pytest.approx(shapes[0], rel=1e-6)
 
 
 def test_a_changed_sequence_is_tested_again_though_the_tree_is_the_same(tmp_path):

@@ -1,6 +1,6 @@
 """Ranks the searches and keeps the best distinct topologies.
 
-Every search ends by fitting the same model fully to the same matrix, so their scores compare on equal terms.
+Every search ends with the same model, fitted or as good as fitted, on the same matrix, so their scores compare.
 """
 
 from typing import Any
